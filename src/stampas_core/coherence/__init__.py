@@ -1,0 +1,1 @@
+"""Candidates read against the other detectors, at zero lag and in time slides."""

@@ -1,0 +1,1 @@
+"""Strain, noise curves and lists of times, and the plan of what to analyse."""

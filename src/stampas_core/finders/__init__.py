@@ -1,0 +1,1 @@
+"""Candidates in one detector's maps."""

@@ -1,0 +1,1 @@
+"""Sensitivity, measured with simulated signals."""

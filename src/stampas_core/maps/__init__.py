@@ -1,0 +1,1 @@
+"""From strain to whitened time-frequency maps."""

@@ -1,0 +1,1 @@
+"""The jobs of a search, and how they are run."""
