@@ -117,10 +117,7 @@ def split_fields(line: str) -> list[str]:
     """The fields of a line, without its comment, quotes and trailing empty cells."""
     line = _COMMENT.sub("", line if line.isascii() else line.translate(_TYPOGRAPHY)).strip()
     mark = _delimiter(line)
-    if mark is None:
-        fields = line.split()
-    else:
-        fields = [quoted or bare for quoted, bare in _FIELD[mark].findall(line)]
+    fields = line.split() if mark is None else [quoted or bare for quoted, bare in _FIELD[mark].findall(line)]
     fields = [field.strip(" \t\"'") for field in fields]
     while fields and not fields[-1]:
         fields.pop()
