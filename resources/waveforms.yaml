@@ -1,0 +1,85 @@
+# The waveform bank. docs/waveforms.md gives the equations.
+# A family with a `distance` (Mpc) has physical amplitudes; a `random` one also takes a seed.
+
+families:
+  ECBC:
+    fidelity: >-
+      A leading-order eccentric inspiral with all harmonics; unlike the paper's model it lacks the merger,
+      the ringdown and periastron advance.
+    distance: 1.0
+    parameters:
+      mass1: {default: 1.4, low: 0.1, high: 1000, unit: solar masses}
+      mass2: {default: 1.4, low: 0.1, high: 1000, unit: solar masses}
+      eccentricity: {default: 0.2, low: 0, high: 0.9}
+      frequency: {default: 15, low: 1, high: 1000, unit: Hz}  # twice the orbital frequency, at the start
+  ISCOchirp:
+    fidelity: >-
+      A stand-in, as the original model is not available: a chirp of constant amplitude whose frequency
+      falls exponentially.
+    parameters:
+      duration: &duration {default: 237, low: 0.1, high: 10000, unit: s}
+      fmin: &frequency {default: 1049, low: 1, high: 8192, unit: Hz}
+      fmax: {<<: *frequency, default: 2048}
+  ADI:
+    fidelity: >-
+      The accretion-disk instability model from its equations, with the phase 2Ω(t)·t of LIGO's files in
+      place of the integral of 2Ω.
+    distance: 1.0
+    parameters:
+      mass: {default: 5, low: 1, high: 100, unit: solar masses}
+      spin: {default: 0.3, low: 0.001, high: 0.999}
+      epsilon: {default: 0.05, low: 0.001, high: 1}  # each clump's share of a disk of 1.5 solar masses
+  SG:
+    fidelity: >-
+      A circularly polarised sine-Gaussian with envelope exp(−t²/τ²); the envelope of the paper's SG-C is
+      unconfirmed.
+    parameters:
+      duration: {<<: *duration, default: 250}
+      frequency: {<<: *frequency, default: 405}
+      tau: {default: 50, low: 0.5, high: 1.0e+6, unit: s}
+  WNB:
+    fidelity: Band-limited Gaussian noise as the paper describes it, independent in each polarisation.
+    random: true
+    parameters:
+      duration: {<<: *duration, default: 20}
+      fmin: {<<: *frequency, default: 50}
+      fmax: {<<: *frequency, default: 400}
+  magnetar:
+    fidelity: >-
+      A power-law spin-down at fixed ellipticity, which is not in the paper; nothing limits the radiated
+      energy to the star's own.
+    distance: 1.0
+    parameters:
+      duration: {<<: *duration, default: 250}
+      frequency: {<<: *frequency, default: 1000}  # of the wave, at the start
+      tau: {default: 100, low: 0.1, high: 1.0e+9, unit: s}
+      braking_index: {default: 5, low: 1.5, high: 10}
+      ellipticity: {default: 0.01, low: 1.0e-12, high: 1}
+      inertia: {default: 1.0e+38, low: 1.0e+36, high: 1.0e+40, unit: kg m²}
+  track:
+    fidelity: A randomly drawn smooth frequency track, which models no particular source.
+    random: true
+    parameters:
+      duration: {<<: *duration, default: null}  # drawn from 10 to 500 s unless set
+      fmin: {<<: *frequency, default: 40}  # the track lies somewhere between these two
+      fmax: {<<: *frequency, default: 1000}
+
+waveforms:
+  ECBC:
+    ECBC-A: {mass1: 1.4, mass2: 1.4, eccentricity: 0.2}
+    ECBC-B: {mass1: 1.4, mass2: 1.4, eccentricity: 0.4}
+    ECBC-C: {mass1: 1.4, mass2: 1.4, eccentricity: 0.6}
+    ECBC-D: {mass1: 3.0, mass2: 3.0, eccentricity: 0.2}
+    ECBC-E: {mass1: 3.0, mass2: 3.0, eccentricity: 0.4}
+    ECBC-F: {mass1: 3.0, mass2: 3.0, eccentricity: 0.6}
+  ISCOchirp:  # stand-ins, over the paper's bands and durations
+    ISCOchirp-A: {duration: 237, fmin: 1049, fmax: 2048}
+    ISCOchirp-B: {duration: 237, fmin: 705, fmax: 2048}
+    ISCOchirp-C: {duration: 236, fmin: 196, fmax: 1545}
+  ADI:
+    ADI-A: {mass: 5, spin: 0.3, epsilon: 0.05}
+    ADI-B: {mass: 10, spin: 0.95, epsilon: 0.2}
+  SG:
+    SG-C: {duration: 250, frequency: 405, tau: 50}
+  WNB:
+    WNB-A: {duration: 20, fmin: 50, fmax: 400}

@@ -1,0 +1,128 @@
+"""From a name or a path to a sampled waveform."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from stampas_core.errors import InputError
+from stampas_core.waveforms import broadband, chirps
+from stampas_core.waveforms.definitions import Entry, Parameter, check_seed, entries, resolve
+from stampas_core.waveforms.files import read_waveform
+from stampas_core.waveforms.sampling import MAX_DURATION, Waveform, resample
+
+__all__ = ["Waveform", "check_waveform", "is_bank_name", "load_waveform"]
+
+NOMINAL_HRSS = 1e-21  # of models with no distance
+MIN_DURATION = 0.1  # s
+SAMPLE_RATE = Parameter(low=32, high=2**17, unit="Hz")
+FILE = Entry("", "file", "", allowed={"distance": Parameter(low=1e-9, high=1e6, unit="Mpc")}, values={})
+
+CHIRPS: dict[str, Callable[..., chirps.Chirp]] = {
+    "ADI": chirps.disk_instability,
+    "ISCOchirp": chirps.exponential_chirp,
+    "SG": chirps.sine_gaussian,
+    "magnetar": chirps.magnetar,
+    "track": chirps.random_track,
+}
+BROADBAND: dict[str, Callable[..., Waveform]] = {
+    "ECBC": broadband.eccentric_inspiral,
+    "WNB": broadband.white_noise_burst,
+}
+DURATIONS: dict[str, Callable[..., float]] = {
+    "ADI": chirps.disk_duration,
+    "ECBC": broadband.inspiral_duration,
+    "WNB": broadband.burst_duration,
+}
+
+
+def is_bank_name(name: str) -> bool:
+    """Whether `name` is a waveform or a family of the bank, in any case. Anything else is taken as a path."""
+    return str(name).lower() in entries()
+
+
+def check_waveform(name: str, parameters: Mapping[str, float] | None = None) -> None:
+    """Refuse what `load_waveform` would, without generating anything. A file is read."""
+    if is_bank_name(name):
+        with _naming(name):
+            _checked_values(entries()[name.lower()], parameters or {})
+    else:
+        _from_file(name, parameters or {})
+
+
+def load_waveform(
+    name: str, parameters: Mapping[str, float] | None = None, sample_rate: float = 4096, seed: int = 0
+) -> Waveform:
+    """A bank waveform, a family or a file. `seed` picks the draw of a random family."""
+    rate = SAMPLE_RATE.check("the waveform's sample rate", sample_rate)
+    if is_bank_name(name):
+        with _naming(name):
+            waveform = _generate(entries()[name.lower()], parameters or {}, rate, seed)
+    else:
+        waveform = _from_file(name, parameters or {})
+    with _naming(name):
+        waveform = resample(waveform, rate)
+    return replace(waveform, fmax=min(waveform.fmax, rate / 2)) if waveform.fmin < rate / 2 else waveform
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"waveform {name}: {error}") from None
+
+
+def _checked_values(entry: Entry, overrides: Mapping[str, float]) -> dict[str, float]:
+    """Parameters that are each in range and possible together."""
+    values = resolve(entry, overrides)
+    if "fmin" in values and values["fmin"] >= values["fmax"]:
+        raise InputError(f"fmin ({values['fmin']:g}) must be below fmax ({values['fmax']:g})")
+    if entry.family in DURATIONS:
+        physical = {key: values[key] for key in entry.allowed}
+        duration = DURATIONS[entry.family](**physical)
+        if not MIN_DURATION <= duration <= MAX_DURATION:
+            raise InputError(
+                f"with {describe(physical)} it lasts {duration:.3g} s, "
+                f"outside the range {MIN_DURATION:g} to {MAX_DURATION:g} s"
+            )
+    return values
+
+
+def describe(parameters: Mapping[str, float]) -> str:
+    return " ".join(f"{key}={value:.12g}" for key, value in parameters.items())
+
+
+def _generate(entry: Entry, overrides: Mapping[str, float], rate: float, seed: int) -> Waveform:
+    values = _checked_values(entry, overrides)
+    if entry.random and "seed" not in values:
+        values["seed"] = check_seed(seed)
+    if entry.family in CHIRPS:
+        waveform = chirps.polarise(CHIRPS[entry.family](rate, **values), rate)
+    else:
+        waveform = BROADBAND[entry.family](**values)
+    if entry.distance is None:
+        for polarisation in (waveform.hplus, waveform.hcross):
+            polarisation *= NOMINAL_HRSS / waveform.hrss
+        waveform = replace(waveform, hrss=NOMINAL_HRSS)
+    return replace(
+        waveform,
+        name=entry.name,
+        distance=entry.distance,
+        random=entry.random,
+        fidelity=entry.fidelity,
+        parameters=values,
+    )
+
+
+def _from_file(name: str, overrides: Mapping[str, float]) -> Waveform:
+    path = Path(name).expanduser()
+    if not path.is_file():
+        known = ", ".join(entry.name for entry in entries().values())
+        raise InputError(f"waveform {name} is neither a file nor in the bank, which has: {known}")
+    with _naming(name):
+        values = resolve(FILE, overrides)
+    waveform = read_waveform(path)
+    return replace(
+        waveform, name=str(name), distance=values.get("distance", waveform.distance), parameters=values
+    )
