@@ -131,3 +131,11 @@ def read(file: StrainFile, first: int, last: int) -> np.ndarray:
         if (start, records.rate_from_step(step, Path(file.path))) != (file.start, file.sample_rate):
             raise records.changed(file)
         return dataset[first:last]
+
+
+def verify(path: Path) -> None:
+    """Unpack all of a GWOSC file's strain, which tests the checksum of each compressed chunk."""
+    with _opened(path) as hdf5:
+        dataset = hdf5[GWOSC_DATASET]
+        for first in range(0, len(dataset), 2**20):
+            dataset[first : first + 2**20]
