@@ -114,7 +114,10 @@ def _rate_of(times: np.ndarray) -> float:
     _check_finite("the time", times)
     steps = np.diff(times)
     if (steps <= 0).any():
-        raise InputError(f"times must increase, and do not after t = {times[np.argmax(steps <= 0)]} s")
+        raise InputError(
+            f"times must increase, and do not after t = {times[np.argmax(steps <= 0)]} s. "
+            "The columns must be t, hplus and hcross, in that order"
+        )
     rate = float(len(steps) / (times[-1] - times[0]))
     for candidate in (float(round(rate)), rate):
         if np.abs((times - times[0]) * candidate - np.arange(len(times))).max() <= TIME_TOLERANCE:

@@ -24,7 +24,7 @@ def plot_waveform(waveform: Waveform, path: Path) -> None:
         envelope = np.minimum.reduceat(h, edges), np.maximum.reduceat(h, edges)
         upper.fill_between(edges / waveform.sample_rate, *envelope, alpha=0.5, label=label)
     upper.set_ylabel(f"Strain at {waveform.distance:g} Mpc" if waveform.distance else "Strain")
-    upper.legend(loc="upper right", ncols=2)
+    upper.legend(loc="upper left", ncols=2)
     extent = (0, waveform.duration, 0, waveform.sample_rate / 2)
     image = lower.imshow(_spectrogram(waveform), origin="lower", aspect="auto", extent=extent)
     margin = 0.1 * (waveform.fmax - waveform.fmin) + 5

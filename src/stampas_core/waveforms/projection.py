@@ -12,7 +12,6 @@ import math
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from stampas_core.errors import InputError
 from stampas_core.waveforms.constants import C
@@ -22,7 +21,7 @@ from stampas_core.waveforms.sampling import Waveform, antialias_gain
 TRANSFORM = 4096  # samples in a block with its margins
 MARGIN = 384  # samples on each side, for the tails of the interpolation kernel
 BLOCK = TRANSFORM - 2 * MARGIN
-BLOCKS = 8  # in a batch
+BLOCKS = 16  # in a batch
 BATCH = BLOCKS * BLOCK
 BINS = TRANSFORM // 2  # the Nyquist bin is always zero, and is left out
 LONGEST_DELAY = 0.022  # s, from the geocentre to the ground
@@ -117,7 +116,7 @@ def _blocks(series: np.ndarray, first: int, scale: float) -> np.ndarray:
     offset = first - MARGIN
     inside = series[max(offset, 0) : max(offset + len(padded), 0)]
     np.multiply(inside, scale, out=padded[max(-offset, 0) :][: len(inside)], casting="same_kind")
-    return sliding_window_view(padded, TRANSFORM)[::BLOCK]
+    return np.ndarray((BLOCKS, TRANSFORM), np.float32, padded, strides=(4 * BLOCK, 4))
 
 
 def _phase_ramps(delays: np.ndarray) -> np.ndarray:
