@@ -13,23 +13,32 @@ from stampas_core.data.curves import NoiseCurve, load_asd
 
 LOWEST_FREQUENCY = 10.0  # Hz
 LINE_HEIGHT = 1.2  # a bin this far above the median of its neighbours belongs to a line
-BAND_WIDTH = 0.02  # of the frequency; the median over such a band removes the scatter of the bins
-TOLERANCE = 0.025
+BAND_WIDTH = 0.04  # of the frequency; the median over such a band removes the scatter of the bins
+TOLERANCE = 0.03  # knots are dropped for as long as every band stays this close
+
+
+def find_lines(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Which bins, at log f = x with log ASD = y, stand above the floor, or next to a bin that does."""
+    centres = np.unique(np.searchsorted(x, np.arange(x[0], x[-1], BAND_WIDTH / 4)))
+    reaches = np.maximum(centres - np.searchsorted(x, x[centres] - 2 * BAND_WIDTH), 6)
+    reaches = np.minimum(reaches, np.minimum(centres, len(x) - 1 - centres))  # symmetric: a slope is no line
+    clipped = y
+    for _ in range(4):  # lines raise the median, so take it again without them
+        medians = [np.median(clipped[c - r : c + r + 1]) for c, r in zip(centres, reaches, strict=True)]
+        floor = np.interp(x, x[centres], medians)
+        high = y > floor + np.log(LINE_HEIGHT)
+        clipped = np.where(high, floor, y)
+    return np.convolve(high, np.ones(3), "same") > 0
 
 
 def band_medians(curve: NoiseCurve) -> tuple[np.ndarray, np.ndarray]:
     """log f and log ASD in each band that is mostly free of lines."""
     kept = curve.frequencies >= LOWEST_FREQUENCY
     x, y = np.log(curve.frequencies[kept]), np.log(curve.asd[kept])
+    clean = ~find_lines(x, y)
     bands = np.split(np.arange(len(x)), np.flatnonzero(np.diff(x // BAND_WIDTH)) + 1)
-    points = []
-    for band in bands:
-        centre = int(np.median(band))
-        reach = min(max(4 * len(band), 8), centre, len(x) - 1 - centre)  # symmetric: a slope is not a line
-        floor = np.median(y[centre - reach : centre + reach + 1])
-        if np.median(y[band]) < floor + np.log(LINE_HEIGHT):
-            points.append((np.median(x[band]), np.median(y[band])))
-    return tuple(np.transpose(points))
+    bands = [band[clean[band]] for band in bands if clean[band].mean() > 0.5]
+    return np.array([np.median(x[band]) for band in bands]), np.array([np.median(y[band]) for band in bands])
 
 
 def fit_heights(knots: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +51,7 @@ def fit_heights(knots: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.nda
 def fit_floor(curve: NoiseCurve, most_knots: int) -> tuple[np.ndarray, np.ndarray]:
     """Start with a knot in every band, and drop the one least missed until few enough are left."""
     x, y = band_medians(curve)
-    knots = np.concatenate([[np.log(LOWEST_FREQUENCY)], x[1:-1], [np.log(curve.fmax)]])
+    knots = x
     while len(knots) > 2:
         heights = np.interp(knots, x, y) if len(knots) > 2 * most_knots else fit_heights(knots, x, y)[0]
         errors = np.array(
@@ -52,14 +61,18 @@ def fit_floor(curve: NoiseCurve, most_knots: int) -> tuple[np.ndarray, np.ndarra
         if len(knots) <= most_knots and np.abs(errors[best]).max() > TOLERANCE:
             break
         knots = np.delete(knots, best + 1)
-    return np.exp(knots), np.exp(fit_heights(knots, x, y)[0])
+    heights = fit_heights(knots, x, y)[0]
+    for pair, limit in (([0, 1], LOWEST_FREQUENCY), ([-1, -2], curve.fmax)):  # extend the two end pieces
+        heights[pair[0]] = np.polyval(np.polyfit(knots[pair], heights[pair], 1), np.log(limit))
+        knots[pair[0]] = np.log(limit)
+    return np.exp(knots), np.exp(heights)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("files", nargs="+", type=Path, help="measured ASDs: frequency, ASD")
     parser.add_argument("--out", type=Path, required=True, help="folder for the fits, named like the files")
-    parser.add_argument("--knots", type=int, default=48, help="most points in a fit")
+    parser.add_argument("--knots", type=int, default=54, help="most points in a fit")
     arguments = parser.parse_args()
     for path in arguments.files:
         measured = load_asd(str(path))
@@ -75,8 +88,8 @@ def main() -> None:
         x, y = band_medians(measured)
         errors = np.abs(NoiseCurve(path.stem, frequencies, asd)(np.exp(x)) / np.exp(y) - 1)
         print(
-            f"{path.stem}: {len(asd)} points; error against {len(x)} band medians: "
-            f"median {np.median(errors):.1%}, largest {errors.max():.1%} at {np.exp(x[errors.argmax()]):.0f} Hz"
+            f"{path.stem}: {len(asd)} points; error in {len(x)} bands: "
+            f"median {np.median(errors):.1%}, largest {errors.max():.1%}"
         )
 
 

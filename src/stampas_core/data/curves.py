@@ -20,6 +20,7 @@ SMALLEST_ASD = 1e-30  # planned detectors reach 1e-25 per root hertz, and the PS
 _LAL_PREFIX = "SimNoisePSD"
 _LAL_NOT_CURVES = re.compile("Quantum|Thermal|Seismic|Shot|Ptr$")  # single noise sources, and C pointers
 _LAL_STEP, _LAL_FMAX = 1 / 16, 16384  # Hz
+_LAL_TAIL = 2**16  # bins; the top 4096 Hz lie past the end of every table
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,5 +124,6 @@ def _lal_curve(name: str) -> NoiseCurve:
     known = np.flatnonzero(series.data.data > 0)
     psd = series.data.data[known]
     # Past its table LAL extends log(PSD) in a straight line, to absurd values. Stop at the last bend.
-    last = np.flatnonzero(np.abs(np.diff(np.log(psd), 2)) > 1e-11)[-1] + 2
+    extension = np.polyfit(known[-_LAL_TAIL:], np.log(psd[-_LAL_TAIL:]), 1)
+    last = np.flatnonzero(np.abs(np.log(psd) - np.polyval(extension, known)) > 1e-6)[-1] + 2
     return NoiseCurve(name, _LAL_STEP * known[:last], np.sqrt(psd[:last]))
