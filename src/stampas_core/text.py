@@ -33,7 +33,9 @@ _MARKS = (  # UTF-32 comes first, since its little-endian mark starts with that 
 )
 _ZERO_BYTE_PATTERNS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
 _TYPOGRAPHY = str.maketrans("−\xa0\u202f“”", '-  ""', "\u200b\ufeff\x1a")
-_COMMENT = re.compile(r"""^\s*["']?(?:[#%!]|//|sep=.\s*$).*|#.*|\s%.*""")
+_CELL_ERROR = r"(?:N/A|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL)!)"  # after a #, a spreadsheet's failed cell
+_COMMENT = re.compile(rf"""^\s*["']?(?:#(?!{_CELL_ERROR})|[%!]|//|sep=.\s*$).*|#(?!{_CELL_ERROR}).*|\s%.*""")
+_WORDS = re.compile(r"[^\W\d_]{3}|[A-Z]\d[:_][A-Z]")  # a remark, or the name of a flag
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:e[+-]?\d+)?", re.I | re.A)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?", re.A)
@@ -96,6 +98,13 @@ class Row(NamedTuple):
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {cause}")
 
+    def without_remark(self) -> "Row":
+        """The row up to the first field that is words, once two numbers have come before it."""
+        for column, field in enumerate(self.fields[2:], 2):
+            if _WORDS.match(field) and not _NUMBER.fullmatch(field):
+                return self._replace(fields=self.fields[:column])
+        return self
+
     def number(self, column: int) -> float:
         field = self.fields[column] if column < len(self.fields) else ""
         if _NUMBER.fullmatch(field):
@@ -110,7 +119,7 @@ class Row(NamedTuple):
             return float(field.replace(",", "" if grouped else "."))
         if not field:
             raise self.error(f"column {column + 1} is empty, but needs a number")
-        raise self.error(f"{field[:40]!r} is not a number (if this line is a comment, start it with #)")
+        raise self.error(f"{field[:40]!r} is not a number (a comment starts with #)")
 
 
 def split_fields(line: str) -> list[str]:
@@ -127,6 +136,8 @@ def split_fields(line: str) -> list[str]:
 def _delimiter(line: str) -> str | None:
     """What ends the first field; None for blanks. A comma inside it may yet be a decimal comma."""
     bare = re.sub(r'"[^"]*"', "0", line)
+    if re.match(r"[\d.eE+-]+,[\d.eE+-]+,(?!\d{3}[,.;\s])", bare):
+        return ","
     first = re.match(r"[+-]?[\d.][\d.eE+-]*(?:,[\d.eE+-]+)*?(?:\s*([;|])|\s+(?=[^\s,])|(\s*,\s))", bare)
     if first is None:
         return next((mark for mark in ";,|\t" if mark in bare), None)
@@ -139,7 +150,9 @@ def _delimiter(line: str) -> str | None:
 
 def _looks_like_data(fields: list[str]) -> bool:
     """True also for a mistyped row, which must be reported and not skipped as a title."""
-    words = [word for field in fields for word in field.split()]
+    words = [word for field in fields for word in field.split()] or [""]
+    if re.match(f"#{_CELL_ERROR}", words[0]):
+        return True
     numeric = [bool(_NUMBER.fullmatch(word)) or 2 * sum(map(str.isdigit, word)) > len(word) for word in words]
     if numeric[0] or re.match(r"[+-]?\.?\d", words[0]):
         return True
@@ -198,7 +211,7 @@ def parse_table(text: str, path: Path, columns: Collection[int]) -> Table:
     """Parse a table of numbers, which may include NaN and infinity."""
     headers, rows = split_rows(text, path)
     header = headers[-1].fields if headers else []
-    first = next(rows, None)
+    first = next(map(Row.without_remark, rows), None)
     if first is None:
         return Table(np.empty((0, min(columns))), header, path, text)
     if len(first.fields) not in columns:
@@ -225,10 +238,10 @@ def _parse_block(block: str, line: int, first: Row) -> np.ndarray:
     mark = next((mark for mark in ";," if mark in block), None)
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):
         values = np.loadtxt(block.split("\n"), delimiter=mark, ndmin=2)
-        if values.shape[1] == width:
+        if values.shape[1] == width and not re.search(f"#{_CELL_ERROR}", block):
             return values
     numbers = []
-    for row in _rows(block, first.path, line):
+    for row in map(Row.without_remark, _rows(block, first.path, line)):
         numbers.append([row.number(column) for column in range(len(row.fields))])
         if len(row.fields) != width:
             raise row.error(f"has {len(row.fields)} columns, but line {first.line} has {width}")

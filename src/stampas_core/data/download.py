@@ -55,7 +55,6 @@ def query_gwosc(
 
 def _ask(request: Request, span: tuple[int, int], host: str | None) -> dict[str, Any]:
     import requests
-    import tenacity
     from gwosc.api import DEFAULT_URL
 
     host = (host or DEFAULT_URL).rstrip("/")
@@ -66,7 +65,9 @@ def _ask(request: Request, span: tuple[int, int], host: str | None) -> dict[str,
             if not (urls := _find_urls(request.detector, span, options)):
                 raise InputError(f"GWOSC ({host}) has no strain for {asked}")
             return {"urls": urls} | _find_times(request, span, options)
-    except (requests.RequestException, tenacity.RetryError, KeyError, TypeError) as error:
+    except InputError:
+        raise
+    except Exception as error:  # gwosc passes on whatever its HTTP, retry and JSON libraries raise
         raise InputError(f"GWOSC ({host}) gave no usable answer about {asked}: {error!r}") from None
 
 

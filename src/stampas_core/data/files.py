@@ -110,7 +110,8 @@ def _lend_masks(files: list[StrainFile]) -> list[StrainFile]:
 
 
 def record_from_json(fields: dict[str, Any]) -> StrainFile:
-    spans = {key: tuple(map(tuple, fields[key])) for key in ("good", "vetoed", "hardware_injections")}
+    keys = ("good", "vetoed", "hardware_injections")
+    spans: dict[str, Any] = {key: tuple(map(tuple, fields[key])) for key in keys}
     return StrainFile(**(fields | spans))
 
 

@@ -27,9 +27,9 @@ def read_segments(path: Path, detector: str) -> segmentlist:
     text = read_text(path)
     if text.count("\n") > MAX_SEGMENTS:
         raise InputError(f"{path}: more than the limit of {MAX_SEGMENTS:,} lines in a segment list")
-    if re.match(r"\s*<", text):
+    if re.match(r"\s*<", text) or (".xml" in path.suffixes and not text.strip()):
         spans = _choose_flag(_xml_flags(text, path), detector.upper(), path)
-    elif re.match(r"\s*(\{|\[\s*[][{])", text):
+    elif re.match(r"\s*(\{|\[\s*[][{])", text) or ".json" in path.suffixes:
         spans = _choose_flag(_json_flags(text, path), detector.upper(), path)
     else:
         spans = _spans_of_table(parse_table(text, path, (2, 3, 4)))
@@ -69,7 +69,8 @@ def _choose_flag(flags: _Flags, detector: str, path: Path) -> np.ndarray:
     filled = results or [name for name in ours if flags[name]]
     if len(filled) > 1:
         raise InputError(
-            f"{path}: holds several flags for {detector} ({', '.join(filled)}); save the one you mean on its own"
+            f"{path}: holds several flags for {detector} ({', '.join(filled)}); "
+            "save the one you mean on its own"
         )
     return _checked(flags[filled[0]] if filled else [], path)
 
@@ -87,7 +88,7 @@ def _checked(pairs: list[Any], path: Path) -> np.ndarray:
         except (TypeError, ValueError, OverflowError):
             start = end = np.nan
         if not 0 <= start <= end < MAX_GPS:
-            cause = "ends before it starts" if end < start else "is not a pair of GPS times"
+            cause = "ends before it starts" if end < start < MAX_GPS else "is not a pair of GPS times"
             raise InputError(f"{path}: segment {index + 1}, {pair}, {cause}")
         spans[index] = start, end
     return spans

@@ -106,7 +106,9 @@ def _read(piece: _Piece) -> np.ndarray:
     try:
         samples = _read_format(file, piece.origin + piece.first, piece.origin + piece.last)
     except (InputError, OSError) as error:
-        cause = f"{file.path}: cannot be read ({error.strerror})" if isinstance(error, OSError) else error
+        cause = (
+            f"{file.path}: cannot be read ({error.strerror})" if isinstance(error, OSError) else str(error)
+        )
         raise InputError(f"{cause} (reading from GPS {piece.time(piece.first)})") from None
     if len(samples) < piece.last - piece.first:
         raise InputError(
@@ -151,5 +153,6 @@ def _check_zeros(samples: np.ndarray, pieces: list[_Piece]) -> None:
         if last - first >= ZERO_RUN:
             piece = next(piece for piece in pieces if piece.first <= first < piece.last)
             raise InputError(
-                f"{piece.file.path}: a run of zeros from GPS {piece.time(first)} to {piece.time(last)}, {_ADVICE}"
+                f"{piece.file.path}: a run of zeros from GPS {piece.time(first)} "
+                f"to {piece.time(last)}, {_ADVICE}"
             )

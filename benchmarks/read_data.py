@@ -1,0 +1,61 @@
+"""Time the indexing and reading of strain, on files made in a temporary folder.
+
+python benchmarks/read_data.py
+"""
+
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from gwpy.timeseries import TimeSeries
+
+from stampas_core.data.files import index_files
+from stampas_core.data.strain import read_strain
+
+START, RATE, DURATION, PIECE, FILES = 1187000000, 4096, 1024, 270, 5000
+
+
+@contextmanager
+def timed(label: str) -> Iterator[None]:
+    began = time.process_time()
+    yield
+    print(f"{label}: {time.process_time() - began:.3f} s")
+
+
+def time_reading(series: TimeSeries, path: Path) -> None:
+    if path.suffix == ".txt":
+        path.write_text("".join(f"{sample:.16e}\n" for sample in series.value.tolist()))
+    else:
+        series.write(path)
+    with timed(f"{path.suffix}, index"):
+        files = index_files("H1", [str(path)], None, None)
+    for piece, label in enumerate(["first", "next"]):
+        with timed(f"{path.suffix}, {label} {PIECE} s"):
+            read_strain(files, START + piece * PIECE, START + (piece + 1) * PIECE)
+
+
+def time_indexing(series: TimeSeries, folder: Path) -> None:
+    folder.mkdir()
+    series[:16].write(folder / "0.hdf5")
+    for number in range(1, FILES):
+        shutil.copyfile(folder / "0.hdf5", folder / f"{number}.hdf5")
+    for label in ("first time", "from the cache"):
+        with timed(f"index {FILES} HDF5 files, {label}"):
+            index_files("H1", [str(folder)], None, folder / "index.json")
+
+
+def main() -> None:
+    samples = 1e-21 * np.random.default_rng(0).normal(size=DURATION * RATE)
+    series = TimeSeries(samples, t0=START, sample_rate=RATE, name="H1:STRAIN", channel="H1:STRAIN")
+    with tempfile.TemporaryDirectory() as folder:
+        for suffix in ("hdf5", "gwf", "txt"):
+            time_reading(series, Path(folder, f"H-H1_GWOSC_4KHZ_R1-{START}-{DURATION}.{suffix}"))
+        time_indexing(series, Path(folder, "many"))
+
+
+if __name__ == "__main__":
+    main()
