@@ -77,9 +77,7 @@ def main() -> None:
     for path in arguments.files:
         measured = load_asd(str(path))
         frequencies, asd = fit_floor(measured, arguments.knots)
-        rows = "".join(
-            f"{frequency:.5g} {value:.3e}\n" for frequency, value in zip(frequencies, asd, strict=True)
-        )
+        rows = "".join(f"{frequency:.5g} {value:.3e}\n" for frequency, value in zip(frequencies, asd, strict=True))
         header = (
             f"# {path.stem}: a fit to the measured noise floor, by benchmarks/fit_noise_curves.py.\n"
             "# Frequency in Hz and ASD in 1/sqrt(Hz), to be joined by straight lines on log-log axes.\n"

@@ -45,9 +45,7 @@ def test_curves_agree_with_lal():
     frequencies = 0.7 * np.arange(20, 3000)
     table, formula = load_asd("aligodesignsensitivityp1200087"), load_asd("aLIGOZeroDetHighPower")
     np.testing.assert_allclose(table(frequencies) ** 2, series.data.data[20:3000], rtol=0.01)
-    assert formula(123.4) ** 2 / lalsimulation.SimNoisePSDaLIGOZeroDetHighPower(123.4) == pytest.approx(
-        1, 1e-4
-    )
+    assert formula(123.4) ** 2 / lalsimulation.SimNoisePSDaLIGOZeroDetHighPower(123.4) == pytest.approx(1, 1e-4)
 
 
 def test_lal_curves_stop_where_their_tables_do():

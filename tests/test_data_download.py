@@ -42,9 +42,7 @@ class Handler(BaseHTTPRequestHandler):
             self.send_strain()
         elif url.path == "/api/v2/runs":
             runs = [("O1", T - 99, T - 9), ("O2", T - 9, T + 99)]
-            self.send_page(
-                [{"name": n, "gps_start": a, "gps_end": b, "detectors": ["H1"]} for n, a, b in runs]
-            )
+            self.send_page([{"name": n, "gps_start": a, "gps_end": b, "detectors": ["H1"]} for n, a, b in runs])
         elif url.path == "/api/v2/runs/O2/strain-files" and query["sample-rate"] == "4":
             self.send_page([{"hdf5_url": f"{self.server.url}/archive/{name}"} for name in NAMES.values()])
         elif url.path.startswith("/api/v2/timelines/") and parts[4] in TIMELINES:

@@ -272,9 +272,7 @@ def test_bad_samples(tmp_path, value, message):
     samples = NOISE.copy()
     samples[5 * RATE : 6 * RATE] = value
     found = index(save(tmp_path / "a.h5", samples))
-    with pytest.raises(
-        InputError, match=f"a.h5: {message} GPS {T + 5} (and|to) {T + 6}, in time that is not"
-    ):
+    with pytest.raises(InputError, match=f"a.h5: {message} GPS {T + 5} (and|to) {T + 6}, in time that is not"):
         read_all(found)
     assert len(read_strain(found, T + 6, T + 16).samples) == 10 * RATE
 
@@ -339,6 +337,4 @@ def test_limits(tmp_path, monkeypatch):
 def test_importing_the_input_layer_loads_no_heavy_library():
     modules = ", ".join(f"stampas_core.data.{name}" for name in ("strain", "segments", "curves", "download"))
     heavy = {"gwpy", "lal", "lalframe", "pandas", "scipy", "gwosc", "astropy", "h5py", "requests"}
-    subprocess.run(
-        [sys.executable, "-c", f"import sys, {modules}; assert not {heavy} & {{*sys.modules}}"], check=True
-    )
+    subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert not {heavy} & {{*sys.modules}}"], check=True)

@@ -115,9 +115,7 @@ def test_command_lists_sets_and_plots(tmp_path, capsys):
     stampas_waveform()
     listing = capsys.readouterr().out
     assert all(word in listing for word in ("ECBC-F", "ISCOchirp: A stand-in", "magnetar", "track"))
-    stampas_waveform(
-        "SG", "--set", "duration=3", "tau=1", "--set", "frequency=80", "--plot", tmp_path / "a.png"
-    )
+    stampas_waveform("SG", "--set", "duration=3", "tau=1", "--set", "frequency=80", "--plot", tmp_path / "a.png")
     assert "3.00 s, 78 to 82 Hz" in capsys.readouterr().out
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 

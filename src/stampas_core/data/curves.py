@@ -87,9 +87,7 @@ def _read_curve(path: Path, name: str) -> NoiseCurve:
     if inside.sum() < 2:
         raise InputError(f"{path}: an ASD file needs at least two rows of frequency and ASD")
     if (lowest := asd[inside].min()) < SMALLEST_ASD and np.median(asd[inside]) < SMALLEST_ASD:
-        raise InputError(
-            f"{path}: with values down to {lowest:.2g} this is a PSD, not an ASD; give its square root"
-        )
+        raise InputError(f"{path}: with values down to {lowest:.2g} this is a PSD, not an ASD; give its square root")
     return NoiseCurve(name, frequencies[inside], asd[inside])
 
 
@@ -117,9 +115,7 @@ def _lal_curve(name: str) -> NoiseCurve:
     if "(double f)" in function.__doc__:
         frequencies = np.geomspace(5, _LAL_FMAX, 4000)
         return NoiseCurve(name, frequencies, np.sqrt([function(frequency) for frequency in frequencies]))
-    series = lal.CreateREAL8FrequencySeries(
-        "", 0, 0, _LAL_STEP, lal.DimensionlessUnit, int(_LAL_FMAX / _LAL_STEP)
-    )
+    series = lal.CreateREAL8FrequencySeries("", 0, 0, _LAL_STEP, lal.DimensionlessUnit, int(_LAL_FMAX / _LAL_STEP))
     function(series, 0)
     known = np.flatnonzero(series.data.data > 0)
     psd = series.data.data[known]

@@ -102,9 +102,7 @@ def _lend_masks(files: list[StrainFile]) -> list[StrainFile]:
     covered = as_segments((file.start, file.end) for file in masked)
     flagged = covered - as_segments(span for file in masked for span in file.good)
     return [
-        replace(file, good=as_spans(as_segments(file.good) - flagged))
-        if file.format == records.TEXT
-        else file
+        replace(file, good=as_spans(as_segments(file.good) - flagged)) if file.format == records.TEXT else file
         for file in files
     ]
 

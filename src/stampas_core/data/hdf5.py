@@ -78,9 +78,7 @@ def _describe_gwpy(path: Path, hdf5: h5py.File, request: Request) -> StrainFile:
     elif request.detector not in detectors:
         raise records.wrong_detector(path, detectors[0], request.detector)
     # gwpy calls a series from a GWOSC HDF5 file "Strain", with or without the detector.
-    from_gwosc = any(
-        re.search(r"GWOSC|LOSC|^(\w\d:)?Strain$", name) for name in [*_names(dataset), path.name]
-    )
+    from_gwosc = any(re.search(r"GWOSC|LOSC|^(\w\d:)?Strain$", name) for name in [*_names(dataset), path.name])
     return _record(path, dataset, records.GWPY_HDF5, from_gwosc)
 
 

@@ -108,17 +108,13 @@ def _is_strain(path: Path) -> bool:
         return True
     if not name.endswith(_TEXT_SUFFIXES):
         return False
-    return bool(gwosc_rate(path.name)) or strain_text.is_described(
-        path, read_text(path, strain_text.HEAD_BYTES)
-    )
+    return bool(gwosc_rate(path.name)) or strain_text.is_described(path, read_text(path, strain_text.HEAD_BYTES))
 
 
 def _expand_list(path: Path, depth: int) -> Iterator[Found]:
     """A LAL cache, an FFL file or a plain list. Relative paths start at the list's folder."""
     if depth > MAX_NESTING:
-        raise InputError(
-            f"{path}: lists of files are nested more than {MAX_NESTING} deep; does it list itself?"
-        )
+        raise InputError(f"{path}: lists of files are nested more than {MAX_NESTING} deep; does it list itself?")
     for number, raw in enumerate(read_text(path).split("\n"), 1):
         line = raw.replace("\xa0", " ").strip()
         if line and not line.startswith("#"):

@@ -76,9 +76,7 @@ def read_gates(path: Path) -> np.ndarray:
     if values.shape[1] == 2:
         table.require(second >= first, "the gate ends before it starts (two columns are start and end)")
         return np.column_stack([values, np.full(len(values), np.nan)])
-    table.require(
-        (values[:, 2] >= 0) & (values[:, 2] <= MAX_GATE_PART), f"a taper is 0 to {MAX_GATE_PART:g} s"
-    )
+    table.require((values[:, 2] >= 0) & (values[:, 2] <= MAX_GATE_PART), f"a taper is 0 to {MAX_GATE_PART:g} s")
     if len(table.header) > 1 and re.search(r"(?i)\b(end|stop)\b.*\b(taper|pad)", " ".join(table.header)):
         table.require(second >= first, "the gate ends before it starts")
         return values

@@ -36,9 +36,7 @@ class Mask:
         return as_segments((self.start + self.step * edges).reshape(-1, 2).tolist())
 
 
-def apply_masks(
-    file: StrainFile, request: Request, quality: Sequence[Mask], injections: Sequence[Mask]
-) -> StrainFile:
+def apply_masks(file: StrainFile, request: Request, quality: Sequence[Mask], injections: Sequence[Mask]) -> StrainFile:
     """Narrow a file's good time and fill in its vetoes and injections. A mask may come in several pieces."""
     present = as_segments(file.good)
     if quality and "DATA" in quality[0].bits:

@@ -72,9 +72,7 @@ def usable_fmax(sample_rate: float, from_gwosc: bool) -> float:
 def rate_from_step(step: float, path: Path) -> float:
     """Samples per second, without the rounding error of a stored step such as 1/20000."""
     if not 1 / MAX_SAMPLE_RATE <= step <= 1:
-        raise InputError(
-            f"{path}: a sample step of {step} s is outside the limits, 1 to {MAX_SAMPLE_RATE} Hz"
-        )
+        raise InputError(f"{path}: a sample step of {step} s is outside the limits, 1 to {MAX_SAMPLE_RATE} Hz")
     whole = round(1 / step)
     return float(whole) if math.isclose(whole, 1 / step, rel_tol=1e-7) else 1 / step
 

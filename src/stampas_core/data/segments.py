@@ -69,8 +69,7 @@ def _choose_flag(flags: _Flags, detector: str, path: Path) -> np.ndarray:
     filled = results or [name for name in ours if flags[name]]
     if len(filled) > 1:
         raise InputError(
-            f"{path}: holds several flags for {detector} ({', '.join(filled)}); "
-            "save the one you mean on its own"
+            f"{path}: holds several flags for {detector} ({', '.join(filled)}); save the one you mean on its own"
         )
     return _checked(flags[filled[0]] if filled else [], path)
 
@@ -123,9 +122,7 @@ def _xml_flags(text: str, path: Path) -> _Flags:
         raise InputError(f"{path}: invalid or truncated XML ({error})") from None
     tables = {_short_name(table): table for table in root.iter("Table")}
     if "segment" not in tables:
-        raise InputError(
-            f"{path}: the XML has no LIGO_LW segment table (tables: {', '.join(tables) or 'none'})"
-        )
+        raise InputError(f"{path}: the XML has no LIGO_LW segment table (tables: {', '.join(tables) or 'none'})")
     try:
         definers = _xml_rows(tables["segment_definer"]) if "segment_definer" in tables else []
         names = {row["segment_def_id"]: _flag_name(row) for row in definers}

@@ -46,9 +46,7 @@ def read_strain(files: Sequence[StrainFile], start: float, end: float) -> Strain
     origin = _sample_at(reference, start)
     count = _sample_at(reference, end) - origin
     if count > MAX_SAMPLES:
-        raise InputError(
-            f"GPS {format_gps(start)} to {format_gps(end)}: over {MAX_SAMPLES:,} samples at once"
-        )
+        raise InputError(f"GPS {format_gps(start)} to {format_gps(end)}: over {MAX_SAMPLES:,} samples at once")
     strain = Strain(np.empty(count), reference.start + origin / rate, rate)
     pieces = [piece for file in needed for piece in _pieces(file, reference, strain)]
     filled = np.zeros(count, bool)
@@ -106,14 +104,10 @@ def _read(piece: _Piece) -> np.ndarray:
     try:
         samples = _read_format(file, piece.origin + piece.first, piece.origin + piece.last)
     except (InputError, OSError) as error:
-        cause = (
-            f"{file.path}: cannot be read ({error.strerror})" if isinstance(error, OSError) else str(error)
-        )
+        cause = f"{file.path}: cannot be read ({error.strerror})" if isinstance(error, OSError) else str(error)
         raise InputError(f"{cause} (reading from GPS {piece.time(piece.first)})") from None
     if len(samples) < piece.last - piece.first:
-        raise InputError(
-            f"{file.path}: truncated: no samples at GPS {piece.time(piece.first + len(samples))}"
-        )
+        raise InputError(f"{file.path}: truncated: no samples at GPS {piece.time(piece.first + len(samples))}")
     if not (finite := np.isfinite(samples)).all():
         bad = piece.first + np.flatnonzero(~finite)
         kind = "NaN" if np.isnan(samples[finite.argmin()]) else "infinite"
@@ -153,6 +147,5 @@ def _check_zeros(samples: np.ndarray, pieces: list[_Piece]) -> None:
         if last - first >= ZERO_RUN:
             piece = next(piece for piece in pieces if piece.first <= first < piece.last)
             raise InputError(
-                f"{piece.file.path}: a run of zeros from GPS {piece.time(first)} "
-                f"to {piece.time(last)}, {_ADVICE}"
+                f"{piece.file.path}: a run of zeros from GPS {piece.time(first)} to {piece.time(last)}, {_ADVICE}"
             )

@@ -28,9 +28,7 @@ def is_described(path: Path, head: str) -> bool:
 def holds_numbers(head: str, columns: int | None = None) -> bool:
     """Whether the last whole row in the head of a file is numeric, unlike a row of a list of files."""
     rows = [fields for line in head.split("\n")[:-1] or [head] if (fields := split_fields(line))]
-    numeric = bool(rows) and all(
-        re.fullmatch(r"[-+\d.,e]+|[-+]?(nan|inf)", field, re.I) for field in rows[-1]
-    )
+    numeric = bool(rows) and all(re.fullmatch(r"[-+\d.,e]+|[-+]?(nan|inf)", field, re.I) for field in rows[-1])
     return numeric and columns in (None, len(rows[-1]))
 
 
@@ -75,9 +73,7 @@ def _sample_rate(path: Path, head: str, duration: float) -> float:
         return rate
     count = len(_samples(path))
     if count / duration not in _USUAL_RATES:
-        raise InputError(
-            f"{path}: {count} samples in {duration:g} s is no usual sample rate; is it truncated?"
-        )
+        raise InputError(f"{path}: {count} samples in {duration:g} s is no usual sample rate; is it truncated?")
     return count / duration
 
 

@@ -123,6 +123,4 @@ def _from_file(name: str, overrides: Mapping[str, float]) -> Waveform:
     with _naming(name):
         values = resolve(FILE, overrides)
     waveform = read_waveform(path)
-    return replace(
-        waveform, name=str(name), distance=values.get("distance", waveform.distance), parameters=values
-    )
+    return replace(waveform, name=str(name), distance=values.get("distance", waveform.distance), parameters=values)

@@ -43,9 +43,7 @@ def peters_inspiral(mass1: float, mass2: float, eccentricity: float, frequency: 
     gm = G * (mass1 + mass2) * SOLAR_MASS
     initial = np.cbrt(gm / (np.pi * frequency) ** 2) * (1 - eccentricity**2)
     if initial <= 1.01 * (6 + 2 * eccentricity) * gm / C**2:
-        raise InputError(
-            "mass1, mass2, eccentricity and frequency start the binary past its last stable orbit"
-        )
+        raise InputError("mass1, mass2, eccentricity and frequency start the binary past its last stable orbit")
     shrink, step = np.linspace(0, 19 / 12 * math.log(6 * gm / C**2 / initial), 2**16, retstep=True)
     e = eccentricity * np.exp(shrink)
     enhancement = 1 + 121 / 304 * e**2

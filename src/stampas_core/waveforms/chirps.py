@@ -128,9 +128,7 @@ def magnetar(
     return Chirp(duration, 4 * np.pi**2 * G * inertia * ellipticity / (C**4 * MEGAPARSEC) * f**2, f, cycles)
 
 
-def random_track(
-    sample_rate: float, seed: int, fmin: float, fmax: float, duration: float | None = None
-) -> Chirp:
+def random_track(sample_rate: float, seed: int, fmin: float, fmax: float, duration: float | None = None) -> Chirp:
     """A smooth track in log f that rises, falls or turns. Fixing the duration leaves its shape alone."""
     rng = np.random.default_rng(seed)
     drawn = _log_uniform(rng, *TRACK_DURATIONS)

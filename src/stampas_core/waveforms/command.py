@@ -12,17 +12,11 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "name", nargs="?", metavar="NAME", help="a waveform, family or file; none lists the bank"
-    )
+    parser.add_argument("name", nargs="?", metavar="NAME", help="a waveform, family or file; none lists the bank")
     parser.add_argument("--out", type=Path, metavar="F.h5", help="write hplus and hcross to this HDF5 file")
     parser.add_argument("--plot", type=Path, metavar="F.png", help="plot the strain and its spectrogram")
-    parser.add_argument(
-        "--sample-rate", type=float, default=4096.0, metavar="R", help="in Hz (default: 4096)"
-    )
-    parser.add_argument(
-        "--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE", help="change parameters"
-    )
+    parser.add_argument("--sample-rate", type=float, default=4096.0, metavar="R", help="in Hz (default: 4096)")
+    parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE", help="change parameters")
 
 
 def run(arguments: argparse.Namespace) -> None:

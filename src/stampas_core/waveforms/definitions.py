@@ -53,9 +53,7 @@ def entries() -> dict[str, Entry]:
     return {entry.name.lower(): entry for entry in [*members, *families.values()]}
 
 
-def _family(
-    name: str, fidelity: str, parameters: dict, distance: float | None = None, random: bool = False
-) -> Entry:
+def _family(name: str, fidelity: str, parameters: dict, distance: float | None = None, random: bool = False) -> Entry:
     allowed = {key: Parameter(**fields) for key, fields in parameters.items()}
     defaults = {key: float(spec.default) for key, spec in allowed.items() if spec.default is not None}
     return Entry(name, name, fidelity, allowed, defaults, distance, random)

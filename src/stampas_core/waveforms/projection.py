@@ -85,9 +85,7 @@ def _arm_responses(place: Site, source: Source, gps: np.ndarray) -> tuple[np.nda
 def _common_gain(place: Site, rate: float) -> np.ndarray:
     """The light's round trip averages the wave, by sinc(2fL/c); the roll-off keeps the kernel short."""
     frequency = np.arange(BINS) * rate / TRANSFORM
-    return (np.sinc(2 * frequency * place.arm_length / C) * antialias_gain(frequency, rate)).astype(
-        np.float32
-    )
+    return (np.sinc(2 * frequency * place.arm_length / C) * antialias_gain(frequency, rate)).astype(np.float32)
 
 
 def _project_batch(

@@ -91,9 +91,7 @@ def measure(polarisations: np.ndarray, sample_rate: float, duration: float) -> W
     """A nameless waveform from tapered polarisations of shape (2, samples)."""
     hplus, hcross = polarisations
     hrss = root_sum_square(hplus, hcross, sample_rate)
-    return Waveform(
-        "", hplus, hcross, sample_rate, duration, hrss, *occupied_band(polarisations, sample_rate)
-    )
+    return Waveform("", hplus, hcross, sample_rate, duration, hrss, *occupied_band(polarisations, sample_rate))
 
 
 def resample(waveform: Waveform, sample_rate: float) -> Waveform:
@@ -105,8 +103,7 @@ def resample(waveform: Waveform, sample_rate: float) -> Waveform:
     bins = min(n_old, n_new) // 2
     gain = antialias_gain(np.arange(bins), n_new) * n_new / n_old
     hplus, hcross = (
-        np.fft.irfft(np.fft.rfft(h, n_old)[:bins] * gain, n_new)[:count]
-        for h in (waveform.hplus, waveform.hcross)
+        np.fft.irfft(np.fft.rfft(h, n_old)[:bins] * gain, n_new)[:count] for h in (waveform.hplus, waveform.hcross)
     )
     return replace(waveform, hplus=hplus, hcross=hcross, sample_rate=sample_rate)
 

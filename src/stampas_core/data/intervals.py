@@ -1,0 +1,31 @@
+"""Sets of GPS time, between igwn-segments (set algebra), lists (storage) and arrays (look-up)."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from igwn_segments import segment, segmentlist
+
+Interval = tuple[float, float]
+
+
+def as_segments(intervals: Iterable[Sequence[float]]) -> segmentlist:
+    return segmentlist(segment(float(start), float(end)) for start, end in intervals).coalesce()
+
+
+def as_list(segments: segmentlist) -> list[Interval]:
+    return [(float(start), float(end)) for start, end in segments]
+
+
+def as_array(intervals: Iterable[Sequence[float]]) -> np.ndarray:
+    return np.array([tuple(interval) for interval in intervals], dtype=float).reshape(-1, 2)
+
+
+def within(intervals: np.ndarray, start: float, end: float) -> np.ndarray:
+    """The part of sorted, disjoint intervals that lies between two times."""
+    first, last = np.searchsorted(intervals[:, 1], start, "right"), np.searchsorted(intervals[:, 0], end)
+    return intervals[first:last].clip(start, end)
+
+
+def overlaps(intervals: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Whether each span shares any time with the sorted, disjoint intervals."""
+    return np.searchsorted(intervals[:, 1], starts, "right") < np.searchsorted(intervals[:, 0], ends)

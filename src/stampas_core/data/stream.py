@@ -1,0 +1,71 @@
+"""One detector's strain, real or simulated, with any simulated signals added."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from stampas_core.data.artefacts import ArtefactModel
+from stampas_core.data.curves import load_asd
+from stampas_core.data.noise import GaussianNoise
+from stampas_core.data.plan import Plan
+from stampas_core.data.strain import Strain, read_strain
+from stampas_core.settings.model import Model, Signal
+from stampas_core.waveforms.bank import Waveform, load_waveform
+from stampas_core.waveforms.projection import Source, project
+
+LONGEST_SIGNAL = 20_000  # s; an earlier signal is not even generated
+
+
+@dataclass(frozen=True)
+class SimulatedSignal:
+    model: Model
+    source: Source
+    seed: int  # chooses among the forms of a random waveform
+
+    @classmethod
+    def from_settings(cls, signal: Signal, seed: int) -> "SimulatedSignal":
+        angles = map(math.radians, (signal.ra, signal.dec, signal.psi, signal.inclination))
+        return cls(signal, Source(signal.time, signal.hrss, *angles), seed)
+
+    def waveform(self, sample_rate: float) -> Waveform:
+        return _load(self.model.waveform, tuple(self.model.parameters.items()), sample_rate, self.seed)
+
+
+@lru_cache(maxsize=4)
+def _load(name: str, parameters: tuple[tuple[str, float], ...], sample_rate: float, seed: int) -> Waveform:
+    return load_waveform(name, dict(parameters), sample_rate, seed)
+
+
+class StrainStream:
+    def __init__(self, plan: Plan, detector: str) -> None:
+        settings, config = plan.settings, plan.settings.detectors[detector]
+        self.detector, self._data, self._rate = detector, plan.data[detector], plan.sample_rate
+        self._signals = [SimulatedSignal.from_settings(signal, settings.seed) for signal in settings.signals]
+        self._noise = None
+        if config.noise:
+            curve = load_asd(config.noise)
+            self._noise = GaussianNoise(curve, settings.seed, detector, self._rate, settings.maps.fmin)
+            self._artefacts = ArtefactModel(config.artefacts, curve, settings.seed, detector, self._rate)
+
+    def limits(self, time: int) -> tuple[float, float]:
+        """The ends of the good data around an analysed time, in whole seconds."""
+        if self._noise:
+            return -math.inf, math.inf
+        start, end = self._data.readable[bisect.bisect(self._data.readable, (time, math.inf)) - 1]
+        return math.ceil(start - 1e-6), math.floor(end + 1e-6)
+
+    def read(self, start: int, end: int, injections: Sequence[SimulatedSignal] = ()) -> Strain:
+        if self._noise:
+            strain = Strain(self._noise.between(start, end), start, self._rate)
+            self._artefacts.add_to(strain.samples, start)
+        else:
+            strain = read_strain(self._data.files_between(start, end), start, end)
+        samples = strain.samples
+        for signal in [*self._signals, *injections]:
+            if start - LONGEST_SIGNAL < signal.source.time < end + 1:
+                waveform = signal.waveform(strain.sample_rate)
+                if signal.source.time + waveform.duration + 1 > start:
+                    samples = samples + project(waveform, signal.source, self.detector, strain.start, len(samples))
+        return Strain(samples, strain.start, strain.sample_rate)

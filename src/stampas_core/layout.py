@@ -1,0 +1,23 @@
+"""The files of a run, relative to its folder. The workflow and the Python API share these patterns."""
+
+STATE = ".stampas"  # plans, caches and the lock
+DOWNLOADS = "downloads"
+
+NOTCHES = "results/notches/{detector}.txt"
+CLUSTER_BLOCK = "results/clusters/{detector}/{block}.h5"
+CLUSTERS = "results/clusters/{detector}.h5"
+ZERO_LAG = "work/zero_lag/{block}.h5"
+SLIDES = "work/slides/{block}/{first_lag}.h5"
+AMPLITUDES = "work/injections/{waveform}/amplitudes.h5"
+INJECTED = "work/injections/{waveform}/{first}.h5"
+
+BACKGROUND = "results/background.h5"
+TRIGGERS = "results/triggers.h5"
+EFFICIENCY = "results/efficiency.csv"
+EFFICIENCY_CURVES = "results/efficiency_curves.csv"
+INJECTIONS = "results/injections.csv"
+SUMMARY = "results/summary.json"
+CANDIDATES = "results/candidates.csv"
+REPORT = "results/report.html"
+FIGURES = "results/figures"
+USAGE = "logs/usage"  # CPU time and peak memory: a folder per rule, and a JSON file per job

@@ -1,0 +1,24 @@
+"""The presets: defaults for the keys in which the searches differ."""
+
+from typing import Any
+
+DEFAULT_PRESET = "deep"
+
+PRESETS: dict[str, dict[str, dict[str, Any]]] = {
+    "deep": {
+        "maps": {"psd": "adaptive"},
+        "clusters": {"min_pixels": 60},
+        "tracks": {"enabled": True},
+        "coherent": {"statistic": "likelihood", "rveto": None},
+    },
+    "paper-time-average": {
+        "maps": {"psd": "time-average"},
+        "tracks": {"enabled": False},
+        "coherent": {"statistic": "p_lambda", "rveto": 4},
+    },
+    "paper-frequency-median": {
+        "maps": {"psd": "frequency-median"},
+        "tracks": {"enabled": False},
+        "coherent": {"statistic": "p_lambda", "rveto": None},
+    },
+}

@@ -1,0 +1,72 @@
+"""HDF5 and CSV files that carry their format version and the code's."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from stampas_core import __version__
+from stampas_core.atomic import write_atomically
+from stampas_core.errors import InputError
+from stampas_core.settings.model import Settings
+
+FORMAT_VERSION = 1
+
+
+def write_hdf5(path: Path, settings: Settings, datasets: Mapping[str, np.ndarray], **attributes: Any) -> None:
+    """The file is put together in memory: HDF5 does not survive a full disk, and its locks fail on shared ones."""
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            stampas_version=__version__,
+            settings=settings.model_dump_json(),
+            **attributes,
+        )
+        for name, values in datasets.items():
+            sparse = values.size > 10_000 and not values.dtype.names  # histograms and livetimes
+            file.create_dataset(name, data=values, compression="gzip" if sparse else None)
+    write_atomically(path, image.getvalue())
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    try:
+        file = h5py.File(path, "r", locking=False)
+    except OSError:
+        raise InputError(f"{path} is missing or damaged; if it exists, delete it, and run the search again") from None
+    with file:
+        if file.attrs.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {file.attrs.get('format_version')}; upgrade stampas to read it"
+            )
+        yield file
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """NaN is an empty cell. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*columns, "format_version", "stampas_version"])
+    writer.writerows([*(_cell(row.get(column)) for column in columns), FORMAT_VERSION, __version__] for row in rows)
+    write_atomically(path, text.getvalue())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bytes):
+        value = value.decode()
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(tuple("=+-@\t\r\n'")) else value
+    return "" if isinstance(value, float | np.floating) and math.isnan(value) else value
+
+
+def read_csv(path: Path) -> list[dict[str, str]]:
+    """The rows that `write_csv` wrote, as text, without its apostrophes."""
+    with path.open(newline="", encoding="utf-8") as file:
+        return [{key: value.removeprefix("'") for key, value in row.items()} for row in csv.DictReader(file)]
