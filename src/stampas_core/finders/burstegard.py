@@ -1,0 +1,104 @@
+"""Burstegard and findtrack: clusters of loud pixels, across resolutions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stampas_core.errors import InputError
+from stampas_core.finders.candidates import PIXEL, Candidates, pixel_centres
+from stampas_core.finders.linking import components, link_points, loud_pixels
+from stampas_core.maps.layers import MARGIN, Layer, WindowMaps
+from stampas_core.settings.model import Clusters
+
+MAX_CLUSTERS = 20_000  # per window
+
+
+class PercolationError(InputError):
+    """One cluster fills a window."""
+
+
+def find_clusters(maps: WindowMaps, resolutions: Sequence[float], settings: Clusters) -> Candidates:
+    """The clusters in the layers of the given resolutions."""
+    every = [layer.grid.resolution for layer in maps.layers]
+    layers = {every.index(resolution): maps.layer(resolution) for resolution in resolutions}
+    loud = {index: loud_pixels(layer.pixels.view(np.float32), settings.threshold**2) for index, layer in layers.items()}
+    places = [_centres(layers[index], flat) for index, flat in loud.items()]
+    time, frequency = (np.concatenate(axis) for axis in zip(*places, strict=True))
+    if not len(time):
+        return Candidates.empty()
+    labels = link_points(time / settings.radius[0], frequency / settings.radius[1])
+    sizes = np.bincount(labels)
+    _check_percolation(maps, list(layers.values()), time[labels == sizes.argmax()], sizes, settings)
+    kept = sizes[labels] >= settings.min_pixels
+    if not kept.any():
+        return Candidates.empty()
+    parts = np.split(kept, np.cumsum([len(flat) for flat in loud.values()])[:-1])
+    pixels = np.concatenate([_as_pixels(layers[i], i, loud[i][part]) for i, part in zip(loud, parts, strict=True)])
+    labels = np.unique(labels[kept], return_inverse=True)[1]
+    pixels["weight"] = virtual_pixel_weights(pixels, labels, every)
+    clusters = _group(pixels, labels, maps.start, every)
+    if settings.findtrack:
+        joined = findtrack(clusters.table, *settings.findtrack)
+        clusters = _group(clusters.pixels, np.repeat(joined, clusters.table["n_pixels"]), maps.start, every)
+    return clusters
+
+
+def _centres(layer: Layer, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    grid, row = layer.grid, flat // layer.grid.width
+    return row * grid.hop + grid.resolution / 2, grid.frequencies[flat - row * grid.width]
+
+
+def _as_pixels(layer: Layer, index: int, flat: np.ndarray) -> np.ndarray:
+    pixels = np.zeros(len(flat), PIXEL)
+    pixels["row"], column = np.divmod(flat, layer.grid.width)
+    pixels["layer"], pixels["half_bin"] = index, 2 * (column - MARGIN + layer.grid.low_bin)
+    pixels["value"] = layer.pixels.ravel()[flat]
+    return pixels
+
+
+def _group(pixels: np.ndarray, labels: np.ndarray, window: int, resolutions: Sequence[float]) -> Candidates:
+    pixels, labels = pixels[pixels["weight"] > 0], labels[pixels["weight"] > 0]
+    counts = np.bincount(labels)
+    return Candidates.describe(pixels[np.argsort(labels, kind="stable")], counts[counts > 0], window, resolutions)
+
+
+def _check_percolation(
+    maps: WindowMaps, layers: list[Layer], largest: np.ndarray, sizes: np.ndarray, settings: Clusters
+) -> None:
+    share = len(largest) / sum(len(layer.live) * layer.grid.bins for layer in layers)
+    count = np.count_nonzero(sizes >= settings.min_pixels)
+    if len(largest) > 20_000 and share > 0.02 and np.ptp(largest) > 0.9 * maps.duration:
+        state = f"percolates: one cluster of {len(largest):,} pixels spans it"
+    elif count > MAX_CLUSTERS:
+        state = f"holds {count:,} clusters, over the limit of {MAX_CLUSTERS:,}"
+    else:
+        return
+    raise PercolationError(
+        f"the map from GPS {maps.start} to {maps.start + maps.duration} {state}. Raise `clusters.threshold` "
+        f"(now {settings.threshold:g}) or `clusters.min_pixels`; or, if the data are bad there, `exclude` that time"
+    )
+
+
+def virtual_pixel_weights(pixels: np.ndarray, labels: np.ndarray, resolutions: Sequence[float]) -> np.ndarray:
+    """The share of its virtual pixels that each pixel wins: each goes to the loudest of a cluster that covers it."""
+    time, frequency, resolution = pixel_centres(pixels, resolutions)
+    shortest, longest = resolution.min(), resolution.max()
+    cover = round(longest / shortest)
+    row = np.floor((time - resolution / 4) / (shortest / 2) + 0.5).astype(int)
+    column = np.floor((frequency - 0.5 / resolution) * longest + 0.5).astype(int)
+    height = column.max() + cover
+    corner = (labels * (row.max() + cover) + row) * height + column
+    loudest_first = np.argsort(-np.abs(pixels["value"]), kind="stable")
+    down, across = np.divmod(np.arange(cover), (longest / resolution[loudest_first, None]).astype(int))
+    cells = corner[loudest_first, None] + down * height + across
+    winners = loudest_first[np.unique(cells, return_index=True)[1] // cover]
+    return np.bincount(winners, minlength=len(pixels)) / cover
+
+
+def findtrack(table: np.ndarray, seconds: float, hertz: float) -> np.ndarray:
+    """A label for each cluster, shared by those that have corners within an ellipse of each other."""
+    time = np.concatenate([table["start"], table["start"], table["end"], table["end"]]) - table["start"].min()
+    frequency = np.concatenate([table["fmin"], table["fmax"], table["fmin"], table["fmax"]])
+    near = link_points(time / seconds, frequency / hertz)
+    clusters = np.tile(np.arange(len(table)), 4)
+    return components(5 * len(table), clusters, len(table) + near)[: len(table)]

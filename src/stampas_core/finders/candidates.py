@@ -1,0 +1,99 @@
+"""What every finder hands to the coherent stage: lists of weighted pixels, with a row that describes each list."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stampas_core.settings.model import hop_of
+
+FINDERS = ("burstegard", "tracks")
+
+PIXEL = np.dtype(
+    [
+        ("layer", "u1"),  # index among the resolutions, longest first
+        ("slope", "i1"),  # of a chirplet, in bins per half segment; 0 for a plain pixel
+        ("row", "u2"),
+        ("half_bin", "u4"),  # frequency × resolution × 2; even for a plain pixel
+        ("weight", "f4"),
+        ("value", "c8"),
+    ]
+)
+
+BOX = ("start", "end", "fmin", "fmax")
+CANDIDATE = np.dtype(
+    [
+        ("window", "i8"),  # GPS start
+        ("finder", "u1"),
+        ("first_pixel", "i8"),
+        ("n_pixels", "i4"),
+        ("time", "f8"),  # mean, weighted by energy
+        *[(edge, "f8") for edge in BOX],
+        *[(f"event_{edge}", "f8") for edge in BOX],  # with its copies in the neighbouring windows
+        ("frequency", "f4"),  # mean, weighted by energy
+        ("bandwidth", "f4"),  # root mean square, likewise
+        ("inverse_psd", "f4"),  # of the detector along the candidate, likewise
+        ("energy", "f4"),
+        ("strength", "f4"),  # decides which of two copies stays
+        ("rarity", "f4"),
+    ]
+)
+
+
+def pixel_centres(pixels: np.ndarray, resolutions: Sequence[float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pixel's time within its window, its frequency, and its resolution."""
+    resolution = np.array(resolutions)[pixels["layer"]]
+    hop = np.array([hop_of(value) for value in resolutions])[pixels["layer"]]
+    return pixels["row"] * hop + resolution / 2, pixels["half_bin"] / (2 * resolution), resolution
+
+
+def ranges(first: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The indices first[i], first[i] + 1, … of length counts[i], one range after another."""
+    return np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+
+@dataclass(frozen=True)
+class Candidates:
+    table: np.ndarray  # CANDIDATE
+    pixels: np.ndarray  # PIXEL; each candidate's are consecutive, and in the order of the table
+
+    @classmethod
+    def empty(cls) -> "Candidates":
+        return cls(np.empty(0, CANDIDATE), np.empty(0, PIXEL))
+
+    @classmethod
+    def describe(
+        cls, pixels: np.ndarray, counts: np.ndarray, window: int, resolutions: Sequence[float]
+    ) -> "Candidates":
+        """Candidates of `counts` consecutive pixels each. Their strength is their energy."""
+        if not len(counts):
+            return cls.empty()
+        table, first = np.zeros(len(counts), CANDIDATE), np.cumsum(counts) - counts
+        time, frequency, resolution = pixel_centres(pixels, resolutions)
+        energy = pixels["weight"] * np.abs(pixels["value"].astype(complex)) ** 2
+        half_band = (1 + np.abs(pixels["slope"])) / (2 * resolution)
+        total = np.add.reduceat(energy, first)
+        table["window"], table["first_pixel"], table["n_pixels"] = window, first, counts
+        table["energy"] = table["strength"] = total
+        table["time"] = window + np.add.reduceat(energy * time, first) / total
+        mean = np.add.reduceat(energy * frequency, first) / total
+        variance = np.add.reduceat(energy * (frequency - np.repeat(mean, counts)) ** 2, first) / total
+        table["frequency"], table["bandwidth"] = mean, np.sqrt(variance)
+        table["start"] = window + np.minimum.reduceat(time - resolution / 4, first)
+        table["end"] = window + np.maximum.reduceat(time + resolution / 4, first)
+        table["fmin"] = np.minimum.reduceat(frequency - half_band, first).clip(1)
+        table["fmax"] = np.maximum.reduceat(frequency + half_band, first)
+        for edge in BOX:
+            table[f"event_{edge}"] = table[edge]
+        return cls(table, pixels)
+
+    @classmethod
+    def join(cls, parts: Sequence["Candidates"]) -> "Candidates":
+        parts = [cls.empty(), *parts]
+        table = np.concatenate([part.table for part in parts])
+        table["first_pixel"] = np.cumsum(table["n_pixels"]) - table["n_pixels"]
+        return cls(table, np.concatenate([part.pixels for part in parts]))
+
+    def take(self, rows: np.ndarray) -> "Candidates":
+        """The candidates that these rows of the table describe."""
+        return Candidates.join([Candidates(rows, self.pixels[ranges(rows["first_pixel"], rows["n_pixels"])])])

@@ -1,0 +1,49 @@
+"""Chirplet pixels, as short filters along a row of a plain map.
+
+A chirplet of slope j is the Hann-windowed transform of a segment that is first multiplied by exp(−2πi j u²), with
+u from −1/2 to 1/2: it matches a frequency that moves j bins per half segment. Multiplying in time is convolving in
+frequency, and the Hann window hides the segment's ends, so 13 neighbouring bins give it to better than 1%.
+"""
+
+from functools import cache
+
+import numpy as np
+
+MAX_SLOPE = 8
+REACH = 6  # bins to each side
+
+
+def reach(slope: int, half: int) -> int:
+    """How many bins to each side a chirplet reads. `half` is 1 midway between bins."""
+    return 0 if slope == half == 0 else min(REACH, int(0.65 * abs(slope) + 2))
+
+
+@cache
+def centred_taps() -> np.ndarray:
+    """Complex [slope + MAX_SLOPE, half, REACH + m]: the weight of bin k + m, with phases taken at mid-segment.
+
+    Each is a least-squares fit, scaled so that whitened noise keeps mean |y|² = 1.
+    """
+    u = (np.arange(256) + 0.5) / 256 - 0.5
+    window = np.cos(np.pi * u) ** 2
+    taps = np.zeros((2 * MAX_SLOPE + 1, 2, 2 * REACH + 1), complex)
+    for slope in range(-MAX_SLOPE, MAX_SLOPE + 1):
+        for half in (0, 1):
+            offsets = np.arange(half - reach(slope, half), reach(slope, half) + 1)
+            basis = window[:, None] * np.exp(-2j * np.pi * u[:, None] * offsets)
+            wanted = window * np.exp(-2j * np.pi * (half / 2 * u + slope * u**2))
+            ridge = 0.003 * np.sum(window**2) * np.eye(len(offsets))  # keeps taps small beside notches
+            fit = np.linalg.solve(basis.conj().T @ basis + ridge, basis.conj().T @ wanted)
+            taps[slope + MAX_SLOPE, half, offsets + REACH] = fit * np.linalg.norm(window) / np.linalg.norm(basis @ fit)
+    return taps
+
+
+@cache
+def row_taps() -> np.ndarray:
+    """The same for rows as stored, whose phases are taken at the segment's start."""
+    return (centred_taps() * (-1.0) ** np.arange(-REACH, REACH + 1)).astype(np.complex64)
+
+
+@cache
+def reaches() -> np.ndarray:
+    return np.array([[reach(slope, half) for half in (0, 1)] for slope in range(-MAX_SLOPE, MAX_SLOPE + 1)])

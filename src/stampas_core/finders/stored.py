@@ -1,0 +1,36 @@
+"""Reading back what the single-detector stage stored."""
+
+from pathlib import Path
+
+import numpy as np
+
+from stampas_core import layout
+from stampas_core.data.plan import Plan
+from stampas_core.finders.candidates import CANDIDATE, Candidates
+from stampas_core.finders.rarity import Population
+from stampas_core.storage import open_hdf5
+
+
+def read_table(folder: Path, detector: str, windows: np.ndarray) -> np.ndarray:
+    """The candidates that stayed in the windows with these starts, in order of window."""
+    with open_hdf5(folder / layout.CLUSTERS.format(detector=detector)) as file:
+        wanted = np.isin(file["windows"].fields("start")[:], windows)
+        runs = file["first_candidate"][:][np.flatnonzero(np.diff(wanted, prepend=False, append=False))]
+        stored = file["candidates"]
+        return np.concatenate([np.empty(0, CANDIDATE), *(stored[first:last] for first, last in runs.reshape(-1, 2))])
+
+
+def with_pixels(plan: Plan, folder: Path, detector: str, table: np.ndarray) -> Candidates:
+    """Fetch the pixels of stored candidates, given in order of window."""
+    parts, windows = [], table["window"].copy()
+    for block in sorted(plan.blocks_of(detector), key=lambda block: block.starts[0]):
+        rows = table[np.searchsorted(windows, block.starts[0]) : np.searchsorted(windows, block.starts[-1], "right")]
+        if len(rows):
+            with open_hdf5(folder / layout.CLUSTER_BLOCK.format(detector=detector, block=block.name)) as file:
+                parts.append(Candidates(rows, file["pixels"][:]).take(rows))
+    return Candidates.join(parts)
+
+
+def read_population(folder: Path, detector: str) -> Population:
+    with open_hdf5(folder / layout.CLUSTERS.format(detector=detector)) as file:
+        return Population(file["population"][:])

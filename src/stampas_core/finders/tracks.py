@@ -1,0 +1,108 @@
+"""The seedless track finder: the best paths through chirplet pixels, with no threshold on any one pixel."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from stampas_core.finders import chirplets
+from stampas_core.finders.candidates import FINDERS, PIXEL, Candidates
+from stampas_core.finders.track_kernels import PAD, SLOPES, UNIT, Ladder, Scoring, sweep, trace_back
+from stampas_core.maps.layers import MARGIN, Layer, WindowMaps
+from stampas_core.settings.model import Tracks
+from stampas_core.simd import LANES
+
+SCORING = Scoring(
+    gain=0.64,
+    offset=1.43,
+    soft_power=12.0,
+    blank=-0.3,
+    off_course=0.9,
+    turn=1.3,
+    switch=1.0,
+    knee=50.0,
+    drop=20.0,
+)
+SHORTEST = 1.5  # s
+MAX_PIXELS = 1_000_000  # per window; the best tracks come first
+
+
+def find_tracks(
+    maps: WindowMaps, settings: Tracks, focus: np.ndarray | None = None, scoring: Scoring = SCORING
+) -> Candidates:
+    """The tracks in a window. `focus` may give the lowest and highest frequency to search in each of its seconds."""
+    layers = [maps.layer(resolution) for resolution in settings.resolutions]
+    ladder = build_ladder(layers, maps.duration)
+    pixels = tuple(layer.pixels.view(np.float32) for layer in layers)
+    floors = np.concatenate([_floors(layer, width, scoring) for layer, width in zip(layers, ladder.width, strict=True)])
+    gated = np.concatenate([layer.live[::stride] < 0.5 for layer, stride in zip(layers, ladder.stride, strict=True)])
+    totals, codes = _workspace(int(ladder.totals_at[-1]), int(ladder.codes_at[-1]))
+    shared = (pixels, ladder, floors, gated)
+    limits = _limits(np.tile([0, np.inf], (maps.duration, 1)) if focus is None else focus, settings, ladder)
+    ends = sweep(*shared, _paired_taps(), chirplets.reaches(), scoring, settings.threshold, limits, totals, codes)
+    # Above the knee a total no longer tells the better path, and the latest end leads back through the whole event.
+    ends = ends[np.lexsort((-ends[:, 0], -np.minimum(ends[:, 4], scoring.knee * UNIT)))]
+    states, values, lengths, scores = trace_back(
+        *shared, chirplets.row_taps(), scoring, settings.threshold, codes, ends, MAX_PIXELS
+    )
+    resolutions = [layer.grid.resolution for layer in maps.layers]
+    indices = np.array([resolutions.index(resolution) for resolution in settings.resolutions])
+    tracks = Candidates.describe(_as_pixels(states, values, ladder, indices), lengths, maps.start, resolutions)
+    tracks.table["finder"], tracks.table["strength"] = FINDERS.index("tracks"), scores
+    return tracks.take(tracks.table[tracks.table["end"] - tracks.table["start"] >= SHORTEST])
+
+
+def build_ladder(layers: list[Layer], duration: int) -> Ladder:
+    grids = [layer.grid for layer in layers]
+    resolution = np.array([grid.resolution for grid in grids])
+    steps = (2 * duration / resolution).astype(int) - 1
+    size = np.array([2 * grid.bins - 1 for grid in grids])
+    width = -(-size // (2 * LANES)) * 2 * LANES
+    lengths = (2 * SLOPES * (width + 2 * PAD), steps * width * SLOPES, width, steps)
+    return Ladder(
+        (resolution / resolution[-1]).astype(int),
+        np.array([round(grid.resolution / 2 / grid.hop) for grid in grids]),
+        steps,
+        np.array([2 * grid.low_bin for grid in grids]),
+        size,
+        width,
+        *(np.r_[0, np.cumsum(length)] for length in lengths),
+    )
+
+
+@lru_cache(maxsize=1)
+def _workspace(totals: int, codes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Kept between windows: fresh pages would cost as much as the sweep."""
+    room = np.empty(totals + LANES, np.int32)
+    return room[-room.ctypes.data % 64 // 4 :][:totals], np.empty(codes, np.uint8)
+
+
+def _limits(focus: np.ndarray, settings: Tracks, ladder: Ladder) -> np.ndarray:
+    """The focus at each step of each layer, in half bins from the band's start."""
+    layers = zip(settings.resolutions, ladder.steps, ladder.base, strict=True)
+    return np.concatenate(
+        [
+            focus[(np.arange(1, steps + 1) * length / 2).astype(int)] * 2 * length - base
+            for length, steps, base in layers
+        ]
+    )
+
+
+def _floors(layer: Layer, width: int, scoring: Scoring) -> np.ndarray:
+    """The lowest score of each half bin: a notch is no evidence against a track."""
+    notched = np.repeat(layer.notched[MARGIN:], 2)[: width + 1]
+    return np.where(notched[:-1] | notched[1:], scoring.blank * UNIT, -1e9).astype(np.float32)
+
+
+def _paired_taps() -> np.ndarray:
+    """Flat [slope ≥ 0, half, distance]: the weight of the sum of the two bins at that distance."""
+    taps = chirplets.centred_taps()[chirplets.MAX_SLOPE :, :, chirplets.REACH :: -1].astype(np.complex64)
+    taps[:, 0, 0] /= 2
+    return taps.ravel()
+
+
+def _as_pixels(states: np.ndarray, values: np.ndarray, ladder: Ladder, indices: np.ndarray) -> np.ndarray:
+    layer, step, slope, half_bin = states.T
+    pixels = np.empty(len(states), PIXEL)
+    pixels["layer"], pixels["row"], pixels["slope"] = indices[layer], step * ladder.stride[layer], slope
+    pixels["half_bin"], pixels["weight"], pixels["value"] = half_bin + ladder.base[layer], 1, values
+    return pixels

@@ -1,0 +1,213 @@
+"""Kernels that estimate the noise level of a map and divide it out.
+
+A window's transforms come as its two halves, each float32 [row, 2 × column] with real and imaginary parts
+interleaved. Rows are whole vectors long. `live` has one entry for each row that lies wholly within the window.
+"""
+
+import numpy as np
+
+from stampas_core.compiled import inline, kernel
+from stampas_core.simd import (
+    LANES,
+    any_lane,
+    deinterleave,
+    fma,
+    interleave,
+    load,
+    maximum,
+    minimum,
+    select,
+    spread,
+    sqrt,
+    store,
+)
+
+Array = np.ndarray
+TINY = 1e-30
+HUGE = 1e30
+TILE = 256  # columns worked on together, so that their sums stay in cache
+
+
+@kernel
+def _row(first: Array, second: Array, row: int) -> Array:
+    return first[row] if row < len(first) else second[row - len(first)]
+
+
+@inline
+def _power(row: Array, column: int) -> Array:
+    real, imaginary = deinterleave(load(row, 2 * column), load(row, 2 * column + LANES))
+    return fma(real, real, imaginary * imaginary)
+
+
+@inline
+def _scale(source: Array, target: Array, column: int, factor: Array) -> None:
+    low, high = interleave(factor, factor)
+    store(target, 2 * column, load(source, 2 * column) * low)
+    store(target, 2 * column + LANES, load(source, 2 * column + LANES) * high)
+
+
+@kernel
+def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array, side: int, out: Array) -> None:
+    """Divide by the mean power of `side` rows before and after, without the pixel's own.
+
+    Frequency is on the lanes. The sum before a row and the sum after it are each put together from a prefix and a
+    suffix sum over blocks of `side` rows. Nothing is ever subtracted, so a loud pixel leaves no rounding behind.
+    """
+    rows, width = len(live), len(keep)
+    weight = np.empty(rows, np.float32)
+    for row in range(rows):
+        weight[row] = live[max(row - side, 0) : row].sum() + live[row + 1 : row + side + 1].sum()
+    blocks = rows // side + 1
+    power = np.zeros((side, TILE), np.float32)
+    prefix = np.zeros((3, side + 1, TILE), np.float32)  # rows before this one, in three consecutive blocks
+    suffix = np.zeros((3, side + 1, TILE), np.float32)  # this row and those after it
+    for left in range(0, width, TILE):
+        columns = min(TILE, width - left)
+        suffix[:] = 0
+        for ahead in range(blocks + 1):
+            for step in range(side):
+                row = ahead * side + step
+                source = _row(first, second, min(row, rows - 1))
+                for column in range(0, columns, LANES):
+                    value = _power(source, left + column) if row < rows else spread(0.0)
+                    place = (ahead % 3 * (side + 1) + step) * TILE + column
+                    store(power, step * TILE + column, value)
+                    store(prefix, place + TILE, load(prefix, place) + value)
+            for step in range(side - 1, -1, -1):
+                for column in range(0, columns, LANES):
+                    place = (ahead % 3 * (side + 1) + step) * TILE + column
+                    store(suffix, place, load(suffix, place + TILE) + load(power, step * TILE + column))
+            for row in range(max(ahead - 1, 0) * side, min(ahead * side, rows)):
+                step = row % side
+                before = ((ahead + 1) % 3 * (side + 1) + step) * TILE
+                own = ((ahead + 2) % 3 * (side + 1) + step) * TILE
+                after = (ahead % 3 * (side + 1) + step + 1) * TILE
+                source, target = _row(first, second, row), out[row]
+                for column in range(0, columns, LANES):
+                    total = load(suffix, before + column) + load(prefix, own + column)
+                    total += load(suffix, own + TILE + column) + load(prefix, after + column)
+                    factor = sqrt(spread(weight[row]) / maximum(total, TINY))
+                    factor = select(total > TINY, factor * load(keep, left + column), 0.0)
+                    _scale(source, target, left + column, factor)
+
+
+@inline
+def _replace_sorted(ordered: Array, size: int, old: Array, new: Array) -> None:
+    """In each lane's sorted list, replace the value `old` by `new`, with no branch."""
+    below, here = spread(-1.0), load(ordered, 0)
+    for rank in range(size):
+        above = load(ordered, (rank + 1) * LANES)
+        without = select(here < old, here, above)
+        store(ordered, rank * LANES, minimum(without, maximum(below, new)))
+        below, here = without, above
+
+
+@kernel
+def whiten_by_frequency_median(
+    first: Array, second: Array, live: Array, keep: Array, low: int, bins: int, half: int, out: Array
+) -> None:
+    """Divide by the running median of power over 2 × half + 1 bins, over ln 2. The band's ends are mirrored.
+
+    Time is on the lanes: 16 rows are transposed to [bin, lane], and each lane keeps its own sorted window.
+    """
+    size = 2 * half + 1
+    power = np.empty((bins + 2 * half, LANES), np.float32)
+    factors = np.zeros((len(keep), LANES), np.float32)
+    ordered = np.empty((size + 1, LANES), np.float32)
+    line, kept = np.empty(len(keep) + LANES, np.float32), np.empty(LANES, np.float32)
+    for top in range(0, len(live), LANES):
+        for lane in range(LANES):
+            row = min(top + lane, len(live) - 1)
+            source, kept[lane] = _row(first, second, row), live[row] * np.log(2)
+            for column in range(0, len(keep), LANES):
+                store(line, column, minimum(_power(source, column), HUGE / 2))
+            for index in range(bins):
+                power[np.uint64(half + index), lane] = line[np.uint64(low + index)]
+        for index in range(half):
+            store(power, index * LANES, load(power, (2 * half - index) * LANES))
+            store(power, (bins + half + index) * LANES, load(power, (bins + half - 2 - index) * LANES))
+        ordered[:] = HUGE
+        for index in range(bins + 2 * half):
+            old = load(power, (index - size) * LANES) if index >= size else spread(HUGE)
+            _replace_sorted(ordered, size, old, load(power, index * LANES))
+            if index >= 2 * half:
+                factor = sqrt(load(kept, 0) / maximum(load(ordered, half * LANES), TINY))
+                store(factors, (low + index - 2 * half) * LANES, factor)
+        for row in range(top, min(top + LANES, len(live))):
+            for column in range(len(keep)):
+                line[np.uint64(column)] = factors[np.uint64(column), np.uint64(row - top)]
+            source, target = _row(first, second, row), out[row]
+            for column in range(0, len(keep), LANES):
+                _scale(source, target, column, load(line, column) * load(keep, column))
+
+
+@kernel
+def median_power(first: Array, second: Array, rows: Array) -> Array:
+    """The lower median of each column's power over the given rows.
+
+    Frequency is on the lanes. Each lane bisects on the value, counting the rows below it, until a single
+    value is left between its bounds.
+    """
+    width, rank = first.shape[1] // 2, (len(rows) + 1) // 2
+    medians = np.empty(width, np.float32)
+    power = np.empty((TILE // LANES, len(rows) + 1, LANES), np.float32)
+    for left in range(0, width, TILE):
+        vectors = min(TILE, width - left) // LANES
+        for index in range(len(rows)):
+            source = _row(first, second, rows[index])
+            for vector in range(vectors):
+                value = minimum(maximum(_power(source, left + vector * LANES), TINY), HUGE)
+                store(power, (vector * (len(rows) + 1) + index) * LANES, value)
+        for vector in range(vectors):
+            store(medians, left + vector * LANES, _select(power[vector], len(rows), rank))
+    return medians
+
+
+@inline
+def _select(values: Array, count: int, rank: int) -> Array:
+    low, high = spread(HUGE), spread(0.0)
+    for index in range(count):
+        low, high = minimum(low, load(values, index * LANES)), maximum(high, load(values, index * LANES))
+    under = spread(0)  # how many values lie below `low`
+    for _ in range(40):
+        if not any_lane((under < rank - 1) & (low < high)):
+            break
+        middle, below = sqrt(low) * sqrt(high), spread(0)
+        for index in range(count):
+            below += select(load(values, index * LANES) < middle, 1, 0)
+        rise = below < rank
+        low, under, high = select(rise, middle, low), select(rise, below, under), select(rise, high, middle)
+    least = spread(HUGE)
+    for index in range(count):
+        value = load(values, index * LANES)
+        least = minimum(least, select(value < low, spread(HUGE), value))
+    return minimum(least, high)
+
+
+@kernel
+def whiten_by_factors(
+    first: Array, second: Array, by_column: Array, drift: Array, band: Array, cell: Array, out: Array
+) -> None:
+    """Multiply each pixel by by_column[column] × drift[cell[row], band[column]]."""
+    factors = np.empty_like(by_column)
+    current = -1
+    for row in range(len(cell)):
+        if cell[row] != current:
+            current = cell[row]
+            for column in range(len(factors)):
+                factors[column] = by_column[column] * drift[current, band[column]]
+        source, target = _row(first, second, row), out[row]
+        for column in range(0, len(factors), LANES):
+            _scale(source, target, column, load(factors, column))
+
+
+@kernel
+def clipped_power_by_cell(first: Array, second: Array, inverse_psd: Array, cell: Array, ceiling: float) -> Array:
+    """The sum over each cell's rows of min(power / PSD, ceiling), as [cell, column]."""
+    sums = np.zeros((cell[-1] + 1, len(inverse_psd)), np.float32)
+    for row in range(len(cell)):
+        source, target = _row(first, second, row), sums[cell[row]]
+        for column in range(0, len(inverse_psd), LANES):
+            value = minimum(_power(source, column) * load(inverse_psd, column), ceiling)
+            store(target, column, load(target, column) + value)
+    return sums

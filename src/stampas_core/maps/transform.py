@@ -1,0 +1,98 @@
+"""Short Fourier transforms of conditioned strain, half a window at a time.
+
+Neighbouring windows share a half. Each half depends on its own GPS time alone, so sharing changes no result.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from stampas_core.data.plan import EDGE, Plan
+from stampas_core.data.stream import SimulatedSignal, StrainStream
+from stampas_core.maps.filters import BandPassed, hann
+from stampas_core.maps.gating import GATE, SURROUNDINGS, find_gates, gate_window
+from stampas_core.maps.layers import Grid
+
+BATCH = 2**17  # samples transformed at once, to stay in cache
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """Band-passed and gated strain, zero where there is no data."""
+
+    samples: np.ndarray
+    sample_rate: int
+    gate_window: np.ndarray | None
+    gates: np.ndarray
+
+
+@dataclass(frozen=True)
+class HalfWindow:
+    transforms: list[np.ndarray]  # complex64 [row, column] per layer; |·|² is a one-sided PSD
+    live: list[np.ndarray]
+    gates: np.ndarray
+
+
+def reach_of_half(plan: Plan) -> tuple[int, int]:
+    """Seconds of data that half a window reads before its start and after its start."""
+    before = SURROUNDINGS + EDGE
+    return before, plan.settings.maps.window // 2 + int(np.ceil(plan.settings.resolutions[0])) + before
+
+
+def condition(plan: Plan, stream: StrainStream, start: int, injections: Sequence[SimulatedSignal] = ()) -> Conditioned:
+    """The strain for the segments that begin in the half window from `start`."""
+    settings, rate = plan.settings, plan.sample_rate
+    before, after = reach_of_half(plan)
+    earliest, latest = stream.limits(start)
+    first, last = int(max(start - before, earliest)), int(min(start + after, latest))
+    filtered = BandPassed(stream.read(first, last, injections), first, last, rate, settings.maps.fmin)
+    listed = [gate for gate in plan.data[stream.detector].gates if gate[0] < last and gate[1] > first]
+    gates = np.array([(*gate, np.nan) for gate in listed], GATE)
+    if settings.gating.threshold:
+        whitened = filtered.whitened(settings.maps.fmin, settings.maps.fmax)
+        found = find_gates(whitened, first + EDGE, rate, settings.gating.threshold, settings.gating.taper)
+        gates = np.concatenate([gates, found])
+    size = (after - before) * rate
+    samples = filtered.samples[(start - first - EDGE) * rate :][:size]
+    if len(samples) < size:
+        samples = np.pad(samples, (0, size - len(samples)))
+    window = gate_window(gates, start, size, rate) if len(gates) else None
+    if window is not None:
+        samples *= window
+    return Conditioned(samples, rate, window, gates)
+
+
+def transform_half(strain: Conditioned, grids: Sequence[Grid], duration: int) -> HalfWindow:
+    rows = [round(duration / grid.hop) for grid in grids]
+    return HalfWindow(
+        [_transform(strain, grid, count) for grid, count in zip(grids, rows, strict=True)],
+        [_live_share(strain, grid, count) for grid, count in zip(grids, rows, strict=True)],
+        strain.gates,
+    )
+
+
+def _transform(strain: Conditioned, grid: Grid, rows: int) -> np.ndarray:
+    size = round(grid.resolution * strain.sample_rate)
+    segments = sliding_window_view(strain.samples, size)[:: round(grid.hop * strain.sample_rate)][:rows]
+    window = hann(size) * np.float32(np.sqrt(2 / (3 / 8 * size * strain.sample_rate)))
+    transforms = np.empty((rows, grid.width), np.complex64)
+    transforms[:, : grid.band.start] = transforms[:, grid.band.stop :] = 0
+    batch = max(16, BATCH // size)
+    for row in range(0, rows, batch):
+        spectra = fft.rfft(segments[row : row + batch] * window, overwrite_x=True)
+        transforms[row : row + batch, grid.band] = spectra[:, grid.low_bin : grid.low_bin + grid.bins]
+    return transforms
+
+
+def _live_share(strain: Conditioned, grid: Grid, rows: int) -> np.ndarray:
+    if strain.gate_window is None:
+        return np.ones(rows, np.float32)
+    coarse_rate = min(128, strain.sample_rate)
+    kept = strain.gate_window[:: strain.sample_rate // coarse_rate] ** 2
+    size = round(grid.resolution * coarse_rate)
+    weights = hann(size) ** 2
+    segments = sliding_window_view(kept, size)[:: round(grid.hop * coarse_rate)][:rows]
+    return (1 - ((1 - segments) * weights).sum(axis=1) / weights.sum()).clip(0, 1)
