@@ -1,0 +1,198 @@
+"""One detector's candidates, read against the others window by window: zero lag, slides and injections alike."""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from stampas_core.coherence import sky
+from stampas_core.coherence.kernel import BINS, ROW, SKIPPED, TICKS, Anchor, Finder, Rules, Scratch, correlate
+from stampas_core.coherence.lanes import LaneMaps
+from stampas_core.coherence.slides import Pairing
+from stampas_core.data.intervals import overlaps
+from stampas_core.data.plan import Plan
+from stampas_core.finders import chirplets
+from stampas_core.finders.candidates import Candidates, pixel_centres, ranges
+from stampas_core.finders.duplicates import SHARE
+from stampas_core.maps.layers import SPECTRUM_STEP
+from stampas_core.settings.model import hop_of
+from stampas_core.simd import LANES
+from stampas_core.waveforms.geometry import arrival_delay
+
+RESULT = np.dtype(ROW.descr + [("candidate", "i8"), ("lag", "i8"), ("anchor", "i8")])
+INSTANT = 1e-4  # s; a pixel's centre is vetoed if this much after it is
+
+
+@dataclass(frozen=True)
+class Window:
+    """An anchor, with every detector's maps and the candidates that overlap it."""
+
+    index: int
+    maps: LaneMaps
+    spectra: np.ndarray  # [detector, frequency]
+    candidates: list[np.ndarray]
+
+
+class Correlator:
+    def __init__(self, plan: Plan, pairing: Pairing, candidates: Candidates, epsilon: float | None = None) -> None:
+        """`candidates` are in order of window. `epsilon` asks for a physical grid finer than the search's own."""
+        self.plan, self.pairing, self.candidates = plan, pairing, candidates
+        settings, zero_lag = plan.settings, pairing.lags is None
+        self.detectors = tuple(pairing.network.detectors)
+        self.vetoes = [plan.vetoes(detector, zero_lag) for detector in self.detectors]
+        paper = settings.coherent.delays == "paper" and not epsilon
+        self.grids = self._choose_grids(paper, epsilon or settings.coherent.epsilon)
+        self.histogram = np.zeros((3, BINS), np.int64)
+        self._rules = Rules(
+            likelihood=settings.coherent.statistic == "likelihood" and not epsilon,
+            free_phase=not paper,
+            weighted=settings.coherent.weights == "sensitivity",
+            rveto=float(settings.coherent.rveto or math.inf),
+            share=SHARE,
+            minilag=float(pairing.minilag),
+            list_vetoed=zero_lag,
+        )
+        self._finder, self._scratch = self._describe_finder(), self._make_scratch()
+        self._rows = np.empty(max(2**14, 2 * pairing.lanes), ROW)
+        self._windows, self._frequencies = (
+            candidates.table["window"].copy(),
+            candidates.table["frequency"].copy(),
+        )
+
+    def _choose_grids(self, paper: bool, epsilon: float) -> sky.Grids:
+        table = self.candidates.table
+        if self.plan.settings.target:
+            return sky.single_point(self.detectors, len(table))
+        if paper:
+            return sky.paper_grid(table["fmin"], table["fmax"], epsilon)
+        return sky.all_sky(self.detectors, table["bandwidth"], epsilon)
+
+    def _describe_finder(self) -> Finder:
+        table, pixels, settings = self.candidates.table, self.candidates.pixels, self.plan.settings
+        index = self.pairing.finder
+        turns, vetoed = np.empty((0, len(self.detectors)), np.complex64), np.empty(0, bool)
+        if settings.target or len(self.vetoes[index]):
+            time, frequency, _ = pixel_centres(pixels, settings.resolutions)
+            time += np.repeat(table["window"], table["n_pixels"])
+            if len(self.vetoes[index]):
+                vetoed = overlaps(self.vetoes[index], time, time + INSTANT)
+            if settings.target:
+                seconds, second = np.unique(np.round(time), return_inverse=True)
+                delays = target_delays(self.plan, self.detectors, seconds)
+                turns = np.exp(2j * np.pi * frequency[:, None] * (delays - delays[:, [index]])[second])
+        resolutions = np.array(settings.resolutions, float)
+        hops = np.array([hop_of(resolution) for resolution in resolutions])
+        taps = chirplets.row_taps().reshape(-1, 2 * chirplets.REACH + 1)
+        turns = np.ascontiguousarray(turns, np.complex64)
+        return Finder(index, table, pixels, turns, vetoed, resolutions, hops, taps, chirplets.reaches().ravel())
+
+    def _make_scratch(self) -> Scratch:
+        table, grids, detectors = self.candidates.table, self.grids, len(self.detectors)
+        pairs = np.array(list(combinations(range(detectors), 2)))
+        pixels, delays = int(table["n_pixels"].max(initial=1)), int(grids.count.max(initial=1))
+        band = np.maximum(grids.band_width[grids.of_candidate], 0.5 / self.plan.settings.resolutions[0])
+        bands = np.minimum(table["n_pixels"], (table["fmax"] - table["fmin"]) / band + 2).astype(int)
+        return Scratch(
+            places=np.empty((pixels, 4), np.int64),
+            weights=np.empty(pixels, np.float32),
+            band_ends=np.empty(pixels, np.int64),
+            band_offsets=np.empty(pixels),
+            phasors=np.empty((bands * grids.count.sum(axis=1)[grids.of_candidate]).max(initial=1), np.complex64),
+            pairs=pairs,
+            pair_weights=np.empty((2, len(pairs))),
+            residual_weights=np.empty((2, detectors)),
+            y=_vectors(detectors * pixels * 2),
+            terms=_vectors(len(pairs) * pixels * 2),
+            band_sums=_vectors(len(pairs) * int(bands.max(initial=1)) * 2),
+            merits=_vectors(len(pairs) * delays).reshape(len(pairs), delays, LANES),
+            energies=_vectors(detectors * 2),
+            snr=_vectors(pixels),
+            states=np.empty(self.pairing.lanes + LANES, np.int32),
+            results=_vectors(6),
+            most_delays=delays,
+        )
+
+    def read(self, window: Window, floor: float = 0.0, keep: int | None = None) -> np.ndarray:
+        """Count this anchor's slides in the histogram, and return the rows with keys of at least `floor`.
+
+        With `keep`, the floor rises as soon as that many rows lie above it.
+        """
+        sources = self.pairing.network.starts[self.pairing.sources(window.index)]
+        first = np.searchsorted(self._windows, sources)
+        counts = np.searchsorted(self._windows, sources, "right") - first
+        visits = np.column_stack([ranges(first, counts), np.repeat(np.arange(len(sources)), counts)])
+        visits = visits[np.argsort(self._frequencies[visits[:, 0]])]  # so that the maps stream through the cache
+        allowed = np.full((len(sources), window.maps.pitch), SKIPPED, np.int32)
+        allowed[:, : self.pairing.lanes][self.pairing.allowed(window.index)] = 0
+        fixed = (self._finder, self._anchor(window), self.grids, self._rules, self._scratch)
+        results = np.empty(0, RESULT)
+        while len(visits):
+            made, written = correlate(*fixed, visits, allowed, float(floor), self.histogram, self._rows)
+            results = np.concatenate([results, self._label(self._rows[:written], visits, window.index)])
+            results, floor = loudest(results, floor, keep)
+            visits = visits[made:]
+        return results
+
+    def _label(self, rows: np.ndarray, visits: np.ndarray, anchor: int) -> np.ndarray:
+        results = np.zeros(len(rows), RESULT)
+        results[list(ROW.names or ())] = rows
+        results["candidate"], results["anchor"] = visits[rows["visit"], 0], anchor
+        if self.pairing.lags is not None:
+            results["lag"] = self.pairing.lags[visits[rows["visit"], 1]]
+        return results
+
+    def _anchor(self, window: Window) -> Anchor:
+        maps, minilag = window.maps, self.pairing.minilag
+        vetoed = self.pairing.vetoed_in_anchor(window.index, self.vetoes)
+        times = (
+            np.arange(minilag * TICKS if len(vetoed) else 0)[:, None] / TICKS
+            + np.arange(maps.pitch) % maps.lanes * minilag
+        )
+        return Anchor(
+            maps.values,
+            maps.zero_bin,
+            maps.phases,
+            maps.widths,
+            maps.pitch,
+            maps.lanes,
+            self.pairing.offsets,
+            1 / window.spectra.astype(float),
+            float(SPECTRUM_STEP),
+            self._rivals(window),
+            overlaps(vetoed, times, times + INSTANT).astype(np.float32),
+        )
+
+    def _rivals(self, window: Window) -> np.ndarray:
+        start, duration, parts = self.pairing.network.starts[window.index], self.pairing.network.window, []
+        for other in self.pairing.others:
+            table, shift = window.candidates[other], self.pairing.offsets[other] * self.pairing.minilag
+            times = [(table[edge] - start).clip(0, duration) - shift for edge in ("event_start", "event_end")]
+            strength = table["strength"]
+            if other < self.pairing.finder:  # the earlier detector wins a tie
+                strength = np.nextafter(strength, np.float32(np.inf))
+            parts.append(np.array([*times, table["event_fmin"], table["event_fmax"], strength], np.float32))
+        rivals = np.concatenate(parts, axis=1)
+        rivals = rivals[:, np.argsort(rivals[2])]
+        return np.ascontiguousarray(np.pad(rivals, [(0, 0), (0, LANES - rivals.shape[1] % LANES)]))
+
+
+def _vectors(count: int) -> np.ndarray:
+    """Room for vectors, starting on a cache line."""
+    room = np.empty((count + 1) * LANES, np.float32)
+    return room[-room.ctypes.data % 64 // 4 :][: count * LANES].reshape(count, LANES)
+
+
+def loudest(results: np.ndarray, floor: float, keep: int | None) -> tuple[np.ndarray, float]:
+    """The `keep` loudest rows with any that tie, and the floor that this sets."""
+    if keep is None or len(results) <= keep:
+        return results, floor
+    floor = float(np.partition(results["key"], -keep)[-keep])
+    return results[results["key"] >= floor], floor
+
+
+def target_delays(plan: Plan, detectors: tuple[str, ...], gps: np.ndarray) -> np.ndarray:
+    """[time, detector]: the arrival from the target at each detector, after that at the Earth's centre."""
+    assert plan.settings.target
+    ra, dec = math.radians(plan.settings.target.ra), math.radians(plan.settings.target.dec)
+    return np.column_stack([arrival_delay(detector, ra, dec, gps) for detector in detectors])

@@ -1,0 +1,75 @@
+"""A window's maps, laid out so that the mini-lags of a pixel are contiguous.
+
+A mini-lag spans `phases` rows of a layer. Row r goes to phase r % phases and lane r // phases, and a layer is stored
+as [phase, column, real or imaginary, lane]. One more vector of lanes repeats the first ones, so that a vector may
+be read from any lane round the circle.
+"""
+
+import numpy as np
+
+from stampas_core.compiled import inline, kernel
+from stampas_core.maps.layers import MARGIN, Grid, WindowMaps
+from stampas_core.simd import LANES, deinterleave, interleave, load, store
+
+
+@kernel
+def _spread_over_lanes(pixels: np.ndarray, phases: int, lanes: int, first: int, last: int, out: np.ndarray) -> None:
+    """Transpose columns `first` to `last`, in tiles of 16 × 16 by four rounds of interleaving.
+
+    The few segments that would cross the window's end are filled from its middle, conjugated: noise like any
+    other, but coherent with nothing. Zero lag never reads them.
+    """
+    pitch, width = _pitch(lanes), pixels.shape[1] // 2
+    tile, other = np.empty((2, LANES, LANES), np.float32), np.empty((2, LANES, LANES), np.float32)
+    for phase in range(phases):
+        for left in range(first // LANES * LANES, last, LANES):
+            for top in range(0, pitch, LANES):
+                for lane in range(LANES):
+                    row, sign = (top + lane) % lanes * phases + phase, 1.0
+                    if row >= len(pixels):
+                        row, sign = row - lanes * phases // 2, -1.0
+                    at = 2 * (row * width + left)
+                    real, imaginary = deinterleave(load(pixels, at), load(pixels, at + LANES))
+                    store(tile, lane * LANES, real)
+                    store(tile, (LANES + lane) * LANES, imaginary * sign)
+                for part in range(2):
+                    for _ in range(2):
+                        _weave(tile, other, part * LANES * LANES)
+                        _weave(other, tile, part * LANES * LANES)
+                    for column in range(LANES):
+                        target = ((phase * width + left + column) * 2 + part) * pitch + top
+                        store(out, target, load(tile, (part * LANES + column) * LANES))
+
+
+@inline
+def _weave(source: np.ndarray, target: np.ndarray, at: int) -> None:
+    for line in range(LANES // 2):
+        low, high = interleave(load(source, at + line * LANES), load(source, at + (line + LANES // 2) * LANES))
+        store(target, at + 2 * line * LANES, low)
+        store(target, at + (2 * line + 1) * LANES, high)
+
+
+@kernel
+def _pitch(lanes: int) -> int:
+    return (lanes + LANES - 1) // LANES * LANES + LANES
+
+
+class LaneMaps:
+    """Room for one window of every detector of a network."""
+
+    def __init__(self, grids: list[Grid], detectors: int, window: int, minilag: int) -> None:
+        self.lanes = window // minilag
+        self.pitch = _pitch(self.lanes)
+        self.phases = np.array([round(minilag / grid.hop) for grid in grids])
+        self.widths = np.array([grid.width for grid in grids])
+        self._starts = np.r_[0, np.cumsum(self.phases * self.widths * 2 * self.pitch)]
+        self.zero_bin = self._starts[:-1] + np.array([MARGIN - grid.low_bin for grid in grids]) * 2 * self.pitch
+        self.values = np.zeros((detectors, self._starts[-1]), np.float32)
+
+    def fill(self, detector: int, maps: WindowMaps, fmin: float, fmax: float) -> None:
+        """Lay out as much of a detector's maps as pixels between two frequencies read."""
+        for layer, phases, start in zip(maps.layers, self.phases, self._starts, strict=False):
+            first, last = np.searchsorted(layer.grid.frequencies, [fmin, fmax]) + np.array([-MARGIN, MARGIN])
+            first, last = max(first, 0), min(last, layer.grid.width)
+            pixels = layer.pixels.view(np.float32)
+            _spread_over_lanes(pixels, phases, self.lanes, first, last, self.values[detector, start:])

@@ -1,0 +1,128 @@
+"""The jobs of the coherent stage: a block of windows at zero lag, or under a block of lags."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from stampas_core import layout
+from stampas_core.coherence.correlator import RESULT, Correlator, Window, loudest
+from stampas_core.coherence.lanes import LaneMaps
+from stampas_core.coherence.slides import Livetime, Pairing
+from stampas_core.coherence.triggers import locate, loudest_first, make_triggers
+from stampas_core.data.plan import Block, Network, Plan
+from stampas_core.finders.candidates import Candidates
+from stampas_core.finders.stored import read_table, with_pixels
+from stampas_core.maps.builder import grids_of
+from stampas_core.maps.layers import WindowMaps
+from stampas_core.maps.lines import notched_builder
+from stampas_core.storage import write_hdf5
+
+LOCATING_EPSILON = 0.998  # a zero-lag trigger's delays come from a finer grid than its statistic
+
+
+class Anchors:
+    """Turns a window's maps into what the correlators read."""
+
+    def __init__(self, plan: Plan) -> None:
+        settings = plan.settings
+        self._lanes = LaneMaps(
+            grids_of(plan), len(settings.detectors), settings.maps.window, settings.background.minilag
+        )
+
+    def prepare(
+        self,
+        network: Network,
+        index: int,
+        maps: Iterable[WindowMaps],
+        tables: Sequence[np.ndarray],
+        band: tuple[float, float] = (0, np.inf),
+    ) -> Window:
+        start, spectra = network.starts[index], []
+        for detector, window in enumerate(maps):
+            self._lanes.fill(detector, window, *band)
+            spectra.append(window.spectrum)
+        near = [
+            table[(table["event_end"] > start) & (table["event_start"] < start + network.window)] for table in tables
+        ]
+        return Window(index, self._lanes, np.array(spectra), near)
+
+
+def zero_lag_triggers(
+    plan: Plan, network: Network, candidates: Sequence[Candidates], windows: Iterable[Window]
+) -> np.ndarray:
+    """Every trigger, vetoed or not, that each detector's candidates give in these windows."""
+    pairings = [Pairing(network, finder, plan.settings.background.minilag, None) for finder in range(len(candidates))]
+    correlators = [
+        (
+            Correlator(plan, pairing, own),
+            Correlator(plan, pairing, own, max(LOCATING_EPSILON, plan.settings.coherent.epsilon)),
+        )
+        for pairing, own in zip(pairings, candidates, strict=True)
+    ]
+    parts = [make_triggers(correlators[0][0], np.empty(0, RESULT))]
+    for window in windows:
+        for ranking, locating in correlators:
+            parts.append(make_triggers(ranking, ranking.read(window)))
+            locate(parts[-1], locating, locating.read(window))
+    return loudest_first(np.concatenate(parts))
+
+
+def _windows_of(plan: Plan, folder: Path, block: Block) -> Iterator[Window]:
+    network = plan.networks[block.network]
+    start, end = next(segment for segment in network.segments if segment[0] <= block.starts[0] < segment[1])
+    same_segment = network.starts[(network.starts >= start) & (network.starts < end)]  # an event may fill it
+    tables = []
+    for detector in network.detectors:
+        table = read_table(folder, detector, same_segment)
+        tables.append(
+            table[(table["event_end"] > block.starts[0]) & (table["event_start"] < block.starts[-1] + network.window)]
+        )
+    builders, anchors = (
+        [notched_builder(plan, folder, detector) for detector in network.detectors],
+        Anchors(plan),
+    )
+    for index, start in enumerate(block.starts, block.first):
+        yield anchors.prepare(network, index, (builder.build(start) for builder in builders), tables)
+
+
+def _candidates_for(plan: Plan, folder: Path, block: Block, pairing: Pairing) -> Candidates:
+    detector = pairing.network.detectors[pairing.finder]
+    sources = pairing.network.starts[pairing.sources(block.first + np.arange(len(block.starts)))]
+    return with_pixels(plan, folder, detector, read_table(folder, detector, np.unique(sources)))
+
+
+def _pairings(plan: Plan, block: Block, lags: np.ndarray | None) -> list[Pairing]:
+    network = plan.networks[block.network]
+    return [
+        Pairing(network, finder, plan.settings.background.minilag, lags) for finder in range(len(network.detectors))
+    ]
+
+
+def correlate_zero_lag(plan: Plan, folder: Path, block: str) -> None:
+    work = plan.blocks[block]
+    candidates = [_candidates_for(plan, folder, work, pairing) for pairing in _pairings(plan, work, None)]
+    triggers = zero_lag_triggers(plan, plan.networks[work.network], candidates, _windows_of(plan, folder, work))
+    write_hdf5(folder / layout.ZERO_LAG.format(block=block), plan.settings, {"triggers": triggers})
+
+
+def correlate_slides(plan: Plan, folder: Path, block: str, first_lag: str | int) -> None:
+    work, keep = plan.blocks[block], plan.settings.background.keep
+    pairings = _pairings(plan, work, np.array(plan.lag_blocks(plan.networks[work.network])[int(first_lag)]))
+    correlators = [Correlator(plan, pairing, _candidates_for(plan, folder, work, pairing)) for pairing in pairings]
+    livetimes = [Livetime(each.pairing, each.vetoes[each.pairing.finder]) for each in correlators]
+    tails, floors = [np.empty(0, RESULT) for _ in pairings], [0.0 for _ in pairings]
+    microseconds = np.zeros((), np.int64)
+    for window in _windows_of(plan, folder, work):
+        for index, correlator in enumerate(correlators):
+            found = correlator.read(window, floors[index], keep)
+            tails[index], floors[index] = loudest(np.concatenate([tails[index], found]), floors[index], keep)
+            vetoed = correlator.pairing.vetoed_in_anchor(window.index, correlator.vetoes)
+            microseconds = microseconds + livetimes[index].at(window.index, vetoed)
+    triggers = np.concatenate([make_triggers(*each) for each in zip(correlators, tails, strict=True)])
+    datasets = {
+        "triggers": loudest_first(triggers)[:keep],
+        "histogram": np.sum([correlator.histogram[:2] for correlator in correlators], axis=0),
+        "microseconds": microseconds,  # summed over the detectors' candidates
+    }
+    write_hdf5(folder / layout.SLIDES.format(block=block, first_lag=first_lag), plan.settings, datasets)

@@ -1,0 +1,88 @@
+"""The table of triggers: the kernel's rows, with what their candidates and slides tell."""
+
+import numpy as np
+
+from stampas_core.coherence import sky
+from stampas_core.coherence.correlator import Correlator, target_delays
+from stampas_core.coherence.kernel import RVETO, TIME_VETO
+from stampas_core.coherence.statistic import p_lambda, statistic_of
+from stampas_core.data.intervals import as_array, overlaps
+from stampas_core.finders.candidates import BOX, FINDERS
+from stampas_core.settings.model import Settings
+
+
+def trigger_type(settings: Settings) -> np.dtype:
+    """The columns, which docs/results.md explains."""
+    return np.dtype(
+        [(name, "f8") for name in ("time", *BOX, "statistic", "far", "p_lambda", "delay", "ra", "dec")]
+        + [(name, "f4") for name in ("snr_gamma", "sigma_res", "energy_ratio", "energy", "strength", "rarity")]
+        + [("network", "S12"), ("detector", "S2"), ("finder", "S10"), ("n_pixels", "i4"), ("window", "i8")]
+        + [("lag", "i4"), ("minilag", "i4"), ("rveto", "?"), ("time_veto", "?"), ("hardware_injection", "?")]
+        + [(f"{name}_{detector}", "f8") for name in ("time", "delay") for detector in settings.detectors]
+    )
+
+
+def make_triggers(correlator: Correlator, results: np.ndarray) -> np.ndarray:
+    plan, pairing = correlator.plan, correlator.pairing
+    candidates, network = correlator.candidates.table[results["candidate"]], pairing.network
+    triggers = np.zeros(len(results), trigger_type(plan.settings))
+    for name in triggers.dtype.names or ():
+        if triggers.dtype[name].kind == "f":
+            triggers[name] = np.nan
+    for name in ("time", "energy", "strength", "rarity", "n_pixels", "window"):
+        triggers[name] = candidates[name]
+    for edge in BOX:
+        triggers[edge] = candidates[f"event_{edge}"]
+    for name in ("snr_gamma", "sigma_res", "energy_ratio", "lag"):
+        triggers[name] = results[name]
+    triggers["statistic"] = statistic_of(results["key"], plan.settings.coherent.statistic)
+    by_p_lambda = plan.settings.coherent.statistic == "p_lambda"
+    triggers["p_lambda"] = (
+        triggers["statistic"] if by_p_lambda else p_lambda(results["snr_gamma"], results["sigma_res"])
+    )
+    triggers["network"], triggers["detector"] = network.name, network.detectors[pairing.finder]
+    triggers["finder"], triggers["minilag"] = (
+        np.array(FINDERS)[candidates["finder"]],
+        pairing.minilag_of(results["lane"]),
+    )
+    triggers["rveto"], triggers["time_veto"] = results["veto"] & RVETO, results["veto"] & TIME_VETO
+    for index, detector in enumerate(network.detectors):
+        within = (
+            candidates["time"] - candidates["window"] + (results["lane"] + pairing.offsets[index]) * pairing.minilag
+        )
+        time = (
+            candidates["time"]
+            if index == pairing.finder
+            else network.starts[results["anchor"]] + within % network.window
+        )
+        triggers[f"time_{detector}"], shift = time, time - candidates["time"]
+        injected = as_array(plan.data[detector].hardware_injections)
+        triggers["hardware_injection"] |= overlaps(injected, triggers["start"] + shift, triggers["end"] + shift)
+    locate(triggers, correlator, results)
+    return triggers
+
+
+def locate(triggers: np.ndarray, correlator: Correlator, results: np.ndarray) -> None:
+    """Fill in the delays and the sky position that the correlator chose."""
+    plan, grids, detectors = correlator.plan, correlator.grids, correlator.detectors
+    grid = grids.of_candidate[results["candidate"]]
+    point = grids.first_point[grid] + results["point"]
+    if plan.settings.target:
+        arrivals = target_delays(plan, detectors, triggers["time"])
+        delays = arrivals[:, 1:] - arrivals[:, :1]
+        triggers["ra"], triggers["dec"] = plan.settings.target.ra, plan.settings.target.dec
+    elif len(detectors) == 2:
+        delays = grids.first_delay[grid] + grids.points[point] * grids.step[grid]
+    else:
+        directions = grids.directions[point]
+        delays = (directions[:, None] * sky.baselines(detectors)).sum(axis=2)
+        triggers["ra"], triggers["dec"] = np.degrees(sky.to_sky(directions, triggers["time"]))
+    triggers["delay"], triggers[f"delay_{detectors[0]}"] = delays[:, 0], 0
+    for index, detector in enumerate(detectors[1:]):
+        triggers[f"delay_{detector}"] = delays[:, index]
+
+
+def loudest_first(triggers: np.ndarray) -> np.ndarray:
+    """A total order, so that no result depends on how the work was shared out."""
+    ties = [triggers[name] for name in ("minilag", "lag", "detector", "fmin", "time")]
+    return triggers[np.lexsort((*ties, -triggers["statistic"]))]

@@ -1,0 +1,85 @@
+"""The background of each combination of detectors, and the false-alarm rates that it gives."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from stampas_core import layout
+from stampas_core.coherence.slides import MICROSECONDS
+from stampas_core.coherence.statistic import bin_edges
+from stampas_core.coherence.triggers import loudest_first, trigger_type
+from stampas_core.data.plan import YEAR, Network, Plan
+from stampas_core.storage import open_hdf5, write_hdf5
+
+HISTOGRAM = np.dtype([("statistic", "f8"), ("count", "i8"), ("vetoed", "i8")])
+
+
+@dataclass(frozen=True)
+class Background:
+    tail: np.ndarray  # the loudest events, loudest first
+    histogram: np.ndarray  # HISTOGRAM; `statistic` is each bin's lower edge
+    slide_livetime: np.ndarray  # [lag, mini-lag], s
+
+    @property
+    def livetime(self) -> float:
+        return float(self.slide_livetime.sum())
+
+    def louder(self, statistic: np.ndarray) -> np.ndarray:
+        """Events at least this loud: exact within the tail, and below it counting the whole of the bin."""
+        at_least = np.cumsum(self.histogram["count"][::-1])[::-1]
+        binned = at_least[(np.searchsorted(self.histogram["statistic"], statistic, "right") - 1).clip(0)]
+        listed = np.searchsorted(-self.tail["statistic"], -statistic, "right")
+        return np.where(listed < len(self.tail), listed, binned) if len(self.tail) < at_least[0] else listed
+
+    def far(self, statistic: np.ndarray) -> np.ndarray:
+        """(1 + louder background events) / background livetime, per year."""
+        return (1 + self.louder(statistic)) * (YEAR / self.livetime if self.livetime else np.inf)
+
+    def threshold(self, far: float) -> float:
+        """The statistic that a trigger must exceed to reach this rate; infinite if none can."""
+        allowed = int(far * self.livetime / YEAR) - 1
+        if allowed < 0:
+            return np.inf
+        if allowed < len(self.tail):
+            return float(self.tail["statistic"][allowed])
+        reached = np.cumsum(self.histogram["count"][::-1])[::-1] <= allowed
+        return float(self.histogram["statistic"][reached.argmax()]) if reached.any() else np.inf
+
+
+def merge_background(plan: Plan, folder: Path) -> None:
+    backgrounds = {name: _gather(plan, folder, network) for name, network in plan.networks.items()}
+    datasets: dict[str, np.ndarray] = {}
+    for name, background in backgrounds.items():
+        background.tail["far"] = background.far(background.tail["statistic"])
+        datasets |= {
+            f"histogram/{name}": background.histogram,
+            f"slide_livetime/{name}": background.slide_livetime,
+        }
+    datasets["triggers"] = loudest_first(np.concatenate([each.tail for each in backgrounds.values()]))
+    livetime = sum(each.livetime for each in backgrounds.values())
+    write_hdf5(folder / layout.BACKGROUND, plan.settings, datasets, background_livetime=livetime)
+
+
+def _gather(plan: Plan, folder: Path, network: Network) -> Background:
+    edges = bin_edges(plan.settings.coherent.statistic)
+    counts, tail, livetimes = np.zeros((2, len(edges)), np.int64), np.empty(0, trigger_type(plan.settings)), []
+    for first_lag in plan.lag_blocks(network):
+        microseconds = np.zeros((), np.int64)
+        for block in network.blocks(plan.settings.jobs.windows):
+            with open_hdf5(folder / layout.SLIDES.format(block=block.name, first_lag=first_lag)) as file:
+                counts += file["histogram"][:]
+                microseconds = microseconds + file["microseconds"][:]
+                tail = loudest_first(np.concatenate([tail, file["triggers"][:]]))[: plan.settings.background.keep]
+        livetimes.append(microseconds / (MICROSECONDS * len(network.detectors)))
+    histogram = np.rec.fromarrays([edges, *counts], dtype=HISTOGRAM).view(HISTOGRAM, np.ndarray)
+    return Background(tail, histogram, np.concatenate(livetimes))
+
+
+def read_backgrounds(folder: Path) -> dict[str, Background]:
+    with open_hdf5(folder / layout.BACKGROUND) as file:
+        tail = file["triggers"][:]
+        return {
+            name: Background(tail[tail["network"] == name.encode()], histogram[:], file["slide_livetime"][name][:])
+            for name, histogram in file["histogram"].items()
+        }
