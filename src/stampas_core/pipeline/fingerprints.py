@@ -1,0 +1,148 @@
+"""What each job's result depends on, apart from its input files. Snakemake reruns a job when this changes.
+
+A setting that a stage reads and that is missing here would leave stale results, so each stage takes whole sections,
+and names the few keys that it leaves out.
+"""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from stampas_core.data.intervals import as_array, within
+from stampas_core.data.plan import Network, Plan
+from stampas_core.injections.names import batches, waveforms_by_slug
+from stampas_core.pipeline.code_hash import code_hash
+from stampas_core.settings.model import Model
+
+REACH = 64  # s beyond a window; more than conditioning reads
+ONLY_FOR_SIGNALS = ("stampas_core.waveforms.bank", "stampas_core.waveforms.projection")
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _content_or_name(name: str) -> str:
+    """A file stands for its content, wherever it lies."""
+    if not Path(name).is_absolute():
+        return name
+    with Path(name).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class Fingerprints:
+    """One method per rule, named after it and taking its wildcards."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self._settings = plan, plan.settings.model_dump(mode="json")
+        self._content = cache(_content_or_name)
+        self._coherent = cache(self._coherent_part)
+        self._readable = {name: as_array(data.readable) for name, data in plan.data.items()}
+        self._gates = {name: as_array(gate[:2] for gate in data.gates) for name, data in plan.data.items()}
+        self._notches = {name: digest(data.notches) for name, data in plan.data.items()}
+        self._signals = [self._model(signal) for signal in plan.settings.signals]
+        self.code = cache(self._code)
+
+    def _code(self, rule: str) -> str:
+        needs_waveforms = self.plan.settings.signals or rule in ("choose_amplitudes", "inject")
+        return code_hash(rule, () if needs_waveforms else ONLY_FOR_SIGNALS)
+
+    def _model(self, model: Model) -> dict[str, Any]:
+        return model.model_dump(mode="json") | {"waveform": self._content(model.waveform)}
+
+    def _sections(self, *names: str) -> dict[str, Any]:
+        return {name: self._settings[name] for name in names}
+
+    def _strain(self, detector: str, start: float, end: float) -> dict[str, Any]:
+        """All that decides a detector's strain between two times."""
+        config, data = self.plan.settings.detectors[detector], self.plan.data[detector]
+        start, end, gates = start - REACH, end + REACH, self._gates[detector]
+        near = ((gates[:, 0] < end) & (gates[:, 1] > start)).nonzero()[0]
+        return {
+            "noise": config.noise and self._content(config.noise),
+            "artefacts": self._settings["detectors"][detector]["artefacts"],
+            "seed": self.plan.settings.seed if config.noise or self._signals else None,
+            "files": [
+                (Path(file.path).name, file.channel, file.size, file.mtime_ns, file.good)
+                for file in data.files_between(start + REACH - 8, end - REACH + self.plan.settings.resolutions[0] + 8)
+            ],
+            "readable": within(self._readable[detector], start, end).tolist(),
+            "gates": [data.gates[index] for index in near],
+            "signals": [signal for signal in self._signals if signal["time"] < end],
+        }
+
+    def _maps(self, detector: str) -> dict[str, Any]:
+        notches = {"listed": self._notches[detector], "automatic": self.plan.settings.lines.auto}
+        return self._sections("gating", "maps") | {
+            "resolutions": self.plan.settings.resolutions,
+            "notches": notches,
+        }
+
+    def find_lines(self, detector: str) -> dict[str, Any]:
+        window = self.plan.settings.maps.window
+        sample = [
+            (start, self._strain(detector, start, start + window)) for start in self.plan.line_sample(detector).tolist()
+        ]
+        maps = {key: self._settings["maps"][key] for key in ("window", "fmin", "fmax")}
+        return (
+            self._sections("gating", "lines")
+            | maps
+            | {"resolutions": self.plan.settings.resolutions, "sample": digest(sample)}
+        )
+
+    def find_clusters(self, detector: str, block: str) -> dict[str, Any]:
+        starts = self.plan.blocks[block].starts
+        strain = self._strain(detector, starts[0], starts[-1] + self.plan.settings.maps.window)
+        return self._maps(detector) | self._sections("clusters", "tracks") | {"data": digest([starts, strain])}
+
+    def merge_clusters(self, detector: str) -> dict[str, Any]:
+        return {}
+
+    def _coherent_part(self, name: str) -> dict[str, Any]:
+        """The maps' settings and data need no mention: a change in them changes the clusters, which are inputs."""
+        network: Network = self.plan.networks[name]
+        lists = [(self.plan.data[d].vetoes, self.plan.data[d].hardware_injections) for d in network.detectors]
+        return self._sections("coherent", "target") | {
+            "minilag": self.plan.settings.background.minilag,
+            "columns": list(self.plan.settings.detectors),
+            "times": digest([network.segments, lists]),
+        }
+
+    def correlate_zero_lag(self, block: str) -> dict[str, Any]:
+        work = self.plan.blocks[block]
+        return self._coherent(work.network) | {"windows": len(work.starts)}
+
+    def correlate_slides(self, block: str, first_lag: str) -> dict[str, Any]:
+        lags = self.plan.lag_blocks(self.plan.networks[self.plan.blocks[block].network])[int(first_lag)]
+        return self.correlate_zero_lag(block) | {
+            "lags": len(lags),
+            "keep": self.plan.settings.background.keep,
+        }
+
+    def merge_background(self) -> dict[str, Any]:
+        return {}
+
+    def assign_far(self) -> dict[str, Any]:
+        return {}
+
+    def choose_amplitudes(self, waveform: str) -> dict[str, Any]:
+        return {
+            "waveform": self._model(waveforms_by_slug(self.plan.settings)[waveform]),
+            "position": self._settings["injections"]["position"],
+            "seed": self.plan.settings.seed,
+            "coherent": {name: self._coherent(name) for name in self.plan.networks},
+        }
+
+    def inject(self, waveform: str, first: str) -> dict[str, Any]:
+        return self.choose_amplitudes(waveform) | {"count": len(batches(self.plan.settings)[int(first)])}
+
+    def measure_efficiency(self) -> dict[str, Any]:
+        return {
+            "far": self._settings["injections"]["far"],
+            "waveforms": list(waveforms_by_slug(self.plan.settings)),
+        }
+
+    def write_report(self) -> dict[str, Any]:
+        return {"settings": digest(self._settings), "notices": digest([self.plan.notices, self.plan.lost])}

@@ -1,0 +1,40 @@
+"""The single-detector stage."""
+
+
+rule find_clusters:
+    input:
+        strain=search.downloads,
+        notches=search.notches,
+    output:
+        layout.CLUSTER_BLOCK,
+    params:
+        settings=search.settings("find_clusters"),
+        code=search.code("find_clusters"),
+    resources:
+        mem_mb=search.memory("find_clusters"),
+        runtime=search.runtime("find_clusters"),
+    log:
+        "logs/find_clusters/{detector}-{block}.log",
+    benchmark:
+        "logs/benchmarks/find_clusters/{detector}-{block}.tsv"
+    shell:
+        "{COMMAND[find_clusters]} detector={wildcards.detector:q} block={wildcards.block:q} > {log:q} 2>&1"
+
+
+rule merge_clusters:
+    input:
+        blocks=search.outputs("find_clusters", layout.CLUSTER_BLOCK, "detector"),
+    output:
+        layout.CLUSTERS,
+    params:
+        settings=search.settings("merge_clusters"),
+        code=search.code("merge_clusters"),
+    resources:
+        mem_mb=search.memory("merge_clusters"),
+        runtime=search.runtime("merge_clusters"),
+    log:
+        "logs/merge_clusters/{detector}.log",
+    benchmark:
+        "logs/benchmarks/merge_clusters/{detector}.tsv"
+    shell:
+        "{COMMAND[merge_clusters]} detector={wildcards.detector:q} > {log:q} 2>&1"
