@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -18,6 +19,12 @@ from numba.extending import models, overload, register_model
 LANES = 16
 intrinsic: Any = extending.intrinsic  # callers do not pass the first argument, which type checkers cannot know
 _INDEX = ir.IntType(32)
+
+
+def vectors(count: int, kind: type = np.float32) -> np.ndarray:
+    """Zeros as [count, lane], starting on a cache line so that no vector straddles two."""
+    room: np.ndarray = np.zeros((count + 1) * LANES, kind)
+    return room[-room.ctypes.data % 64 // 4 :][: count * LANES].reshape(count, LANES)
 
 
 class _Vector(types.Type):

@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from stampas_core.coherence import sky
-from stampas_core.coherence.kernel import BINS, ROW, SKIPPED, TICKS, Anchor, Finder, Rules, Scratch, correlate
+from stampas_core.coherence.kernel.driver import correlate
+from stampas_core.coherence.kernel.layout import BINS, ROW, SKIPPED, TICKS, Anchor, Finder, Rules, Scratch
 from stampas_core.coherence.lanes import LaneMaps
 from stampas_core.coherence.slides import Pairing
 from stampas_core.data.intervals import overlaps
@@ -17,10 +18,10 @@ from stampas_core.finders.candidates import Candidates, pixel_centres, ranges
 from stampas_core.finders.duplicates import SHARE
 from stampas_core.maps.layers import SPECTRUM_STEP
 from stampas_core.settings.model import hop_of
-from stampas_core.simd import LANES
+from stampas_core.simd import LANES, vectors
 from stampas_core.waveforms.geometry import arrival_delay
 
-RESULT = np.dtype(ROW.descr + [("candidate", "i8"), ("lag", "i8"), ("anchor", "i8")])
+RESULT = np.dtype([*ROW.descr, ("candidate", "i8"), ("lag", "i8"), ("anchor", "i8")])
 INSTANT = 1e-4  # s; a pixel's centre is vetoed if this much after it is
 
 
@@ -85,31 +86,31 @@ class Correlator:
         hops = np.array([hop_of(resolution) for resolution in resolutions])
         taps = chirplets.row_taps().reshape(-1, 2 * chirplets.REACH + 1)
         turns = np.ascontiguousarray(turns, np.complex64)
-        return Finder(index, table, pixels, turns, vetoed, resolutions, hops, taps, chirplets.reaches().ravel())
+        return Finder(index, table, pixels, turns, vetoed, 0.5 / resolutions, hops, taps, chirplets.reaches().ravel())
 
     def _make_scratch(self) -> Scratch:
         table, grids, detectors = self.candidates.table, self.grids, len(self.detectors)
         pairs = np.array(list(combinations(range(detectors), 2)))
-        pixels, delays = int(table["n_pixels"].max(initial=1)), int(grids.count.max(initial=1))
+        pixels, delays = int(table["n_pixels"].max(initial=1)), int(grids.n_delays.max(initial=1))
         band = np.maximum(grids.band_width[grids.of_candidate], 0.5 / self.plan.settings.resolutions[0])
         bands = np.minimum(table["n_pixels"], (table["fmax"] - table["fmin"]) / band + 2).astype(int)
         return Scratch(
             places=np.empty((pixels, 4), np.int64),
-            weights=np.empty(pixels, np.float32),
+            own=np.empty((pixels, 4), np.float32),
             band_ends=np.empty(pixels, np.int64),
             band_offsets=np.empty(pixels),
-            phasors=np.empty((bands * grids.count.sum(axis=1)[grids.of_candidate]).max(initial=1), np.complex64),
+            phasors=np.empty((bands * grids.n_delays.sum(axis=1)[grids.of_candidate]).max(initial=1), np.complex64),
             pairs=pairs,
             pair_weights=np.empty((2, len(pairs))),
             residual_weights=np.empty((2, detectors)),
-            y=_vectors(detectors * pixels * 2),
-            terms=_vectors(len(pairs) * pixels * 2),
-            band_sums=_vectors(len(pairs) * int(bands.max(initial=1)) * 2),
-            merits=_vectors(len(pairs) * delays).reshape(len(pairs), delays, LANES),
-            energies=_vectors(detectors * 2),
-            snr=_vectors(pixels),
+            y=vectors(detectors * pixels * 2),
+            powers=vectors(detectors * pixels),
+            terms=vectors(len(pairs) * pixels * 2),
+            band_sums=vectors(len(pairs) * int(bands.max(initial=1)) * 2),
+            merits=vectors(len(pairs) * delays).reshape(len(pairs), delays, LANES),
+            energies=vectors(detectors * 2),
             states=np.empty(self.pairing.lanes + LANES, np.int32),
-            results=_vectors(6),
+            results=vectors(6),
             most_delays=delays,
         )
 
@@ -175,12 +176,6 @@ class Correlator:
         rivals = np.concatenate(parts, axis=1)
         rivals = rivals[:, np.argsort(rivals[2])]
         return np.ascontiguousarray(np.pad(rivals, [(0, 0), (0, LANES - rivals.shape[1] % LANES)]))
-
-
-def _vectors(count: int) -> np.ndarray:
-    """Room for vectors, starting on a cache line."""
-    room = np.empty((count + 1) * LANES, np.float32)
-    return room[-room.ctypes.data % 64 // 4 :][: count * LANES].reshape(count, LANES)
 
 
 def loudest(results: np.ndarray, floor: float, keep: int | None) -> tuple[np.ndarray, float]:

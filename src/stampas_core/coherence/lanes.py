@@ -9,36 +9,42 @@ import numpy as np
 
 from stampas_core.compiled import inline, kernel
 from stampas_core.maps.layers import MARGIN, Grid, WindowMaps
-from stampas_core.simd import LANES, deinterleave, interleave, load, store
+from stampas_core.simd import LANES, deinterleave, interleave, load, store, vectors
+
+STRIPE = 256  # columns whose lanes are filled together, while they are in cache
 
 
 @kernel
-def _spread_over_lanes(pixels: np.ndarray, phases: int, lanes: int, first: int, last: int, out: np.ndarray) -> None:
+def _spread_over_lanes(
+    pixels: np.ndarray, phases: int, lanes: int, first: int, last: int, scratch: np.ndarray, out: np.ndarray
+) -> None:
     """Transpose columns `first` to `last`, in tiles of 16 × 16 by four rounds of interleaving.
 
     The few segments that would cross the window's end are filled from its middle, conjugated: noise like any
     other, but coherent with nothing. Zero lag never reads them.
     """
     pitch, width = _pitch(lanes), pixels.shape[1] // 2
-    tile, other = np.empty((2, LANES, LANES), np.float32), np.empty((2, LANES, LANES), np.float32)
+    tile, other = scratch[: 2 * LANES], scratch[2 * LANES :]
+    rows, signs = np.empty(LANES, np.int64), np.empty(LANES, np.float32)
     for phase in range(phases):
-        for left in range(first // LANES * LANES, last, LANES):
+        for stripe in range(first // LANES * LANES, last, STRIPE):
             for top in range(0, pitch, LANES):
                 for lane in range(LANES):
-                    row, sign = (top + lane) % lanes * phases + phase, 1.0
-                    if row >= len(pixels):
-                        row, sign = row - lanes * phases // 2, -1.0
-                    at = 2 * (row * width + left)
-                    real, imaginary = deinterleave(load(pixels, at), load(pixels, at + LANES))
-                    store(tile, lane * LANES, real)
-                    store(tile, (LANES + lane) * LANES, imaginary * sign)
-                for part in range(2):
-                    for _ in range(2):
-                        _weave(tile, other, part * LANES * LANES)
-                        _weave(other, tile, part * LANES * LANES)
-                    for column in range(LANES):
-                        target = ((phase * width + left + column) * 2 + part) * pitch + top
-                        store(out, target, load(tile, (part * LANES + column) * LANES))
+                    row = (top + lane) % lanes * phases + phase
+                    rows[lane], signs[lane] = (row, 1) if row < len(pixels) else (row - lanes * phases // 2, -1)
+                for left in range(stripe, min(stripe + STRIPE, last), LANES):
+                    for lane in range(LANES):
+                        at = 2 * (rows[lane] * width + left)
+                        real, imaginary = deinterleave(load(pixels, at), load(pixels, at + LANES))
+                        store(tile, lane * LANES, real)
+                        store(tile, (LANES + lane) * LANES, imaginary * signs[lane])
+                    for part in range(2):
+                        for _ in range(2):
+                            _weave(tile, other, part * LANES * LANES)
+                            _weave(other, tile, part * LANES * LANES)
+                        for column in range(LANES):
+                            target = ((phase * width + left + column) * 2 + part) * pitch + top
+                            store(out, target, load(tile, (part * LANES + column) * LANES))
 
 
 @inline
@@ -64,7 +70,7 @@ class LaneMaps:
         self.widths = np.array([grid.width for grid in grids])
         self._starts = np.r_[0, np.cumsum(self.phases * self.widths * 2 * self.pitch)]
         self.zero_bin = self._starts[:-1] + np.array([MARGIN - grid.low_bin for grid in grids]) * 2 * self.pitch
-        self.values = np.zeros((detectors, self._starts[-1]), np.float32)
+        self.values = vectors(detectors * self._starts[-1] // LANES).reshape(detectors, -1)
 
     def fill(self, detector: int, maps: WindowMaps, fmin: float, fmax: float) -> None:
         """Lay out as much of a detector's maps as pixels between two frequencies read."""
@@ -72,4 +78,6 @@ class LaneMaps:
             first, last = np.searchsorted(layer.grid.frequencies, [fmin, fmax]) + np.array([-MARGIN, MARGIN])
             first, last = max(first, 0), min(last, layer.grid.width)
             pixels = layer.pixels.view(np.float32)
-            _spread_over_lanes(pixels, phases, self.lanes, first, last, self.values[detector, start:])
+            _spread_over_lanes(
+                pixels, phases, self.lanes, first, last, vectors(4 * LANES), self.values[detector, start:]
+            )

@@ -27,7 +27,7 @@ class Grids(NamedTuple):
     of_candidate: np.ndarray  # the grid that each candidate uses
     first_delay: np.ndarray  # [grid, pair]
     step: np.ndarray  # [grid, pair]
-    count: np.ndarray  # [grid, pair]
+    n_delays: np.ndarray  # [grid, pair]
     band_width: np.ndarray  # [grid]
     first_point: np.ndarray  # [grid]
     n_points: np.ndarray  # [grid]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stampas_core.coherence.kernel import BINS, KEY_ONE, KEY_SHIFT, LIKELIHOOD_OFFSET
+from stampas_core.coherence.kernel.layout import BINS, KEY_ONE, KEY_SHIFT, LIKELIHOOD_OFFSET
 
 
 def statistic_of(keys: np.ndarray, name: str) -> np.ndarray:

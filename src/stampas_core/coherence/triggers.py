@@ -4,7 +4,7 @@ import numpy as np
 
 from stampas_core.coherence import sky
 from stampas_core.coherence.correlator import Correlator, target_delays
-from stampas_core.coherence.kernel import RVETO, TIME_VETO
+from stampas_core.coherence.kernel.layout import RVETO, TIME_VETO
 from stampas_core.coherence.statistic import p_lambda, statistic_of
 from stampas_core.data.intervals import as_array, overlaps
 from stampas_core.finders.candidates import BOX, FINDERS

@@ -30,7 +30,8 @@ class SimulatedSignal:
         return cls(signal, Source(signal.time, signal.hrss, *angles), seed)
 
     def waveform(self, sample_rate: float) -> Waveform:
-        return _load(self.model.waveform, tuple(self.model.parameters.items()), sample_rate, self.seed)
+        form = (self.model.waveform, tuple(self.model.parameters.items()), sample_rate)
+        return _load(*form, self.seed) if _load(*form, 0).random else _load(*form, 0)
 
 
 @lru_cache(maxsize=4)

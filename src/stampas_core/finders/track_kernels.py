@@ -218,7 +218,7 @@ def _advance_tile(
 @kernel
 def _aligned(size: int, kind: type) -> Array:
     """Zeros that start on a cache line, so that no vector of them straddles two."""
-    room = np.zeros(size + LANES, kind)
+    room: Array = np.zeros(size + LANES, kind)
     return room[-np.int64(room.ctypes.data) % 64 // 4 :][:size]
 
 
@@ -357,7 +357,7 @@ def trace_back(
                 for tap in range(2 * REACH + 1):
                     at = 2 * (MARGIN + half_bin // 2 + tap - REACH)
                     value += taps[slope + STEEPEST, half_bin % 2, tap] * np.complex64(complex(row[at], row[at + 1]))
-                power = value.real**2 + value.imag**2
+                power = float(value.real**2 + value.imag**2)
                 gain = min(power, power / 8 + 0.875 * scoring.soft_power) * scoring.gain - scoring.offset
                 gain = max(gain, floors[ladder.columns_at[layer] + half_bin] / UNIT)
                 score += max(gain, scoring.blank) if gated[ladder.steps_at[layer] + step] else gain

@@ -9,7 +9,7 @@ from stampas_core.finders.candidates import FINDERS, PIXEL, Candidates
 from stampas_core.finders.track_kernels import PAD, SLOPES, UNIT, Ladder, Scoring, sweep, trace_back
 from stampas_core.maps.layers import MARGIN, Layer, WindowMaps
 from stampas_core.settings.model import Tracks
-from stampas_core.simd import LANES
+from stampas_core.simd import LANES, vectors
 
 SCORING = Scoring(
     gain=0.64,
@@ -72,8 +72,7 @@ def build_ladder(layers: list[Layer], duration: int) -> Ladder:
 @lru_cache(maxsize=1)
 def _workspace(totals: int, codes: int) -> tuple[np.ndarray, np.ndarray]:
     """Kept between windows: fresh pages would cost as much as the sweep."""
-    room = np.empty(totals + LANES, np.int32)
-    return room[-room.ctypes.data % 64 // 4 :][:totals], np.empty(codes, np.uint8)
+    return vectors(totals // LANES, np.int32).ravel(), np.empty(codes, np.uint8)
 
 
 def _limits(focus: np.ndarray, settings: Tracks, ladder: Ladder) -> np.ndarray:

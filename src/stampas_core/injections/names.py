@@ -8,10 +8,12 @@ from stampas_core.settings.model import Injected, Settings
 
 def waveforms_by_slug(settings: Settings) -> dict[str, Injected]:
     """Each injected waveform, under a name that is safe in paths and shell commands."""
-    return {
-        f"{re.sub(r'[^A-Za-z0-9]+', '-', model.label)[:40].strip('-')}_{hashlib.sha256(model.label.encode()).hexdigest()[:8]}": model
-        for model in (settings.injections.waveforms if settings.injections else [])
-    }
+    return {_slug(model.label): model for model in (settings.injections.waveforms if settings.injections else [])}
+
+
+def _slug(label: str) -> str:
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", label)[:40].strip("-")
+    return f"{readable}_{hashlib.sha256(label.encode()).hexdigest()[:8]}"
 
 
 def batches(settings: Settings) -> dict[int, range]:

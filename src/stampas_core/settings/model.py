@@ -162,7 +162,7 @@ class Background(Section):
     """Number of shifts by whole windows, or `all`. With 0, the background comes from mini-lags alone."""
     minilag: Whole = Field(default=4, ge=1)
     """Step of the circular shifts within a window, s."""
-    keep: Whole = Field(10_000, ge=100, le=1_000_000)
+    keep: Whole = Field(default=10_000, ge=100, le=1_000_000)
     """Number of the loudest background events kept as rows."""
 
 

@@ -1,0 +1,26 @@
+"""What the studies share: plans of simulated searches, and Markdown tables."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from stampas_core.data.plan import Plan
+from stampas_core.data.planning import make_plan
+from stampas_core.settings.load import make_settings, merge
+
+START = 1185580818
+LIGO = {"H1": {"noise": "O2-H1"}, "L1": {"noise": "O2-L1"}}
+
+
+def simulated_plan(seconds: int, *changes: dict[str, Any]) -> Plan:
+    """H1 and L1 with O2 noise, under each of the changes in turn."""
+    content: dict[str, Any] = {"detectors": LIGO, "span": [START, START + seconds], "preset": "paper-time-average"}
+    for change in changes:
+        content = merge(content, change)
+    return make_plan(make_settings(content, Path.cwd()))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |", flush=True)

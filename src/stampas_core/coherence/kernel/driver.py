@@ -1,0 +1,109 @@
+"""The loop over candidates and groups of lanes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stampas_core.coherence.kernel.layout import (
+    BINS,
+    KEY_LIMIT,
+    KEY_ONE,
+    KEY_SHIFT,
+    LIKELIHOOD_OFFSET,
+    RVETO,
+    SKIPPED,
+    Anchor,
+    Array,
+    Finder,
+    Rules,
+    Scratch,
+)
+from stampas_core.coherence.kernel.prepare import place_pixels, skip_covered, tabulate_phasors, weigh
+from stampas_core.coherence.kernel.ranking import apply_vetoes, evidence_of, residuals
+from stampas_core.coherence.kernel.sums import gather, scan
+from stampas_core.compiled import inline, kernel
+from stampas_core.simd import (
+    LANES,
+    any_lane,
+    load,
+    maximum,
+    minimum,
+    select,
+    spread,
+    store,
+)
+
+
+@inline
+def _list_rows(rows: Array, written: int, visit: int, group: int, chosen: Array, scratch: Scratch) -> int:
+    results = scratch.results
+    for lane in range(LANES):
+        if scratch.states[group + lane] >= 0:
+            row, written = rows[written], written + 1
+            row.visit, row.lane, row.point, row.veto = visit, group + lane, chosen[lane], scratch.states[group + lane]
+            row.key, row.snr_gamma = results[0, lane], results[2, lane]
+            row.sigma_res, row.energy_ratio = results[3, lane], results[4, lane]
+    return written
+
+
+@kernel
+def correlate(
+    finder: Finder, anchor: Anchor, grids: Any, rules: Rules, scratch: Scratch, visits: Array, allowed: Array,
+    floor: float, histogram: Array, rows: Array,
+) -> tuple[int, int]:  # fmt: skip
+    """Read each visit's candidate, visits[:, 0], in the lanes that allowed[visits[:, 1]] marks.
+
+    Counts every lane in histogram[counted, vetoed or skipped; bin], and lists those with key ≥ floor. It stops early if
+    `rows` may fill up. Returns the numbers of visits made and of rows written.
+    """
+    written, results = 0, scratch.results
+    key = snr = sigma = spread(0.0)
+    state = spread(0)
+    keys, chosen, bins = results[0].view(np.int32), results[1].view(np.int32), results[5].view(np.int32)
+    counts = histogram.ravel()
+    for visit in range(len(visits)):
+        if written + anchor.lanes > len(rows):
+            return visit, written
+        candidate, grid = finder.table[visits[visit, 0]], grids.of_candidate[visits[visit, 0]]
+        bands = place_pixels(candidate, finder, anchor, rules, grids.band_width[grid], scratch)
+        scanned = rules.likelihood or grids.n_points[grid] > 1
+        if scanned:
+            tabulate_phasors(grids, grid, bands, scratch)
+        constant = weigh(candidate, finder, anchor, rules, scratch) - math.log(grids.n_points[grid])
+        for group in range(0, anchor.lanes, LANES):
+            store(scratch.states, group, load(allowed[visits[visit, 1]], group))
+        skip_covered(candidate, anchor, rules, scratch.states)
+        for group in range(0, anchor.lanes, LANES):
+            if not any_lane(load(scratch.states, group) < SKIPPED):
+                continue
+            clip = rules.likelihood
+            while True:  # the likelihood's rows need a second pass, unclipped, for the paper's quantities
+                gather(candidate, finder, anchor, group, bands, clip, scratch)
+                if clip == rules.likelihood:
+                    state = apply_vetoes(candidate, finder, anchor, rules, group, scratch)
+                    store(
+                        chosen,
+                        0,
+                        scan(grids, grid, bands, int(clip), rules, scratch) if scanned else spread(0),
+                    )
+                if clip:
+                    key = evidence_of(candidate, finder, grids, grid, chosen, scratch) + (constant + LIKELIHOOD_OFFSET)
+                else:
+                    snr, sigma = residuals(candidate, finder, grids, grid, bands, chosen, rules, scratch)
+                    key = key if rules.likelihood else snr / sigma + 1.0
+                key = minimum(maximum(key, 1.0), KEY_LIMIT)
+                listed = (select(key < floor, 0, 1) > 0) & (state < (SKIPPED if rules.list_vetoed else RVETO))
+                if not (clip and any_lane(listed)):
+                    break
+                clip = False
+            store(results[0], 0, key)
+            store(bins, 0, ((load(keys, 0) - KEY_ONE) >> KEY_SHIFT) + (minimum(state, 1) + (state >> 2)) * BINS)
+            for lane in range(LANES):
+                counts[np.uint32(bins[lane])] += 1
+            if any_lane(listed):
+                store(scratch.states, group, select(listed, state, -1))
+                for place, values in enumerate((snr, sigma)):
+                    store(results[2 + place], 0, values)
+                written = _list_rows(rows, written, visit, group, chosen, scratch)
+    return len(visits), written

@@ -1,0 +1,129 @@
+"""A candidate's products with the other detectors, and their best delays."""
+
+from typing import Any
+
+import numpy as np
+
+from stampas_core.coherence.kernel.arithmetic import Pair, add_product, get, put, squared_modulus, zero
+from stampas_core.coherence.kernel.layout import CEILING, Anchor, Array, Finder, Rules, Scratch
+from stampas_core.compiled import inline
+from stampas_core.simd import LANES, any_lane, fma, load, maximum, minimum, select, spread, sqrt, store
+
+
+@inline
+def _read(values: Array, at: int, pitch: int, reach: int, taps: Array) -> Pair:
+    """A chirplet pixel, from the plain pixels beside it."""
+    value = zero()
+    for tap in range(-reach, reach + 1):
+        weight, there = taps[np.uint64(len(taps) // 2 + tap)], at + 2 * tap * pitch
+        value = add_product(value, (load(values, there), load(values, there + pitch)), weight.real, weight.imag)
+    return value
+
+
+@inline
+def _gather_one(
+    candidate: Any,
+    finder: Finder,
+    anchor: Anchor,
+    pair: int,
+    group: int,
+    bands: int,
+    plain: bool,
+    clip: bool,
+    scratch: Scratch,
+) -> None:
+    """Read the pair's other detector at the candidate's pixels: its power, y_I* y_J, and their weighted sums.
+
+    `plain` promises no chirplet, no target, no clipping and no third detector, so that those branches compile away.
+    """
+    count, places, own, pitch = candidate.n_pixels, scratch.places, scratch.own, anchor.pitch
+    detector = scratch.pairs[pair, 0] + scratch.pairs[pair, 1] - finder.detector
+    sign = np.float32(1 if finder.detector < detector else -1)
+    values, shift = anchor.values[detector], group + anchor.offsets[detector]
+    shift -= anchor.lanes if shift >= anchor.lanes else 0
+    (whole, clipped), index = zero(), np.uint64(0)
+    for band in range(bands):
+        total, end = zero(), np.uint64(scratch.band_ends[band])
+        while index < end:
+            lane, weight, pixel = places[index, 1] + shift, own[index, 0], np.int64(index)
+            at = places[index, 0] + (lane - anchor.lanes if lane >= anchor.lanes else lane)
+            value = load(values, at), load(values, at + pitch)
+            if not plain and places[index, 2]:
+                value = _read(values, at, pitch, places[index, 2], finder.taps[places[index, 3]])
+            if not plain and len(finder.turns):
+                turn = finder.turns[candidate.first_pixel + pixel, detector]
+                value = add_product(zero(), value, turn.real, turn.imag)
+            power = squared_modulus(value)
+            whole = fma(power, weight, whole)
+            if not plain and clip:
+                clipped = fma(minimum(power, CEILING), weight, clipped)
+                if any_lane(power > CEILING):
+                    factor = sqrt(spread(CEILING) / maximum(power, CEILING))
+                    value = value[0] * factor, value[1] * factor
+            real, imaginary = own[index, 2], own[index, 3]
+            term = fma(value[0], real, value[1] * imaginary), fma(value[1], sign * real, value[0] * (-sign * imaginary))
+            total = fma(term[0], weight, total[0]), fma(term[1], weight, total[1])
+            if plain or not clip:
+                put(scratch.terms, pair * count + pixel, term)
+                store(scratch.powers, (detector * count + pixel) * LANES, power)
+            if not plain and not clip and len(scratch.pairs) > 1:
+                put(scratch.y, detector * count + pixel, value)
+            index += np.uint64(1)
+        put(scratch.band_sums, pair * bands + band, total)
+    put(scratch.energies, detector, (whole, clipped))
+
+
+@inline
+def _cross_others(count: int, pair: int, bands: int, scratch: Scratch) -> None:
+    """y_J* y_K for a pair without the finder, and its weighted sums."""
+    first, a_at, b_at = 0, scratch.pairs[pair, 0] * count, scratch.pairs[pair, 1] * count
+    for band in range(bands):
+        total = zero()
+        for index in range(first, scratch.band_ends[band]):
+            a, b, weight = get(scratch.y, a_at + index), get(scratch.y, b_at + index), scratch.own[np.uint64(index), 0]
+            term = fma(a[0], b[0], a[1] * b[1]), a[0] * b[1] - a[1] * b[0]
+            put(scratch.terms, pair * count + index, term)
+            total = fma(term[0], weight, total[0]), fma(term[1], weight, total[1])
+        put(scratch.band_sums, pair * bands + band, total)
+        first = scratch.band_ends[band]
+
+
+@inline
+def gather(
+    candidate: Any, finder: Finder, anchor: Anchor, group: int, bands: int, clip: bool, scratch: Scratch
+) -> None:
+    """Fill the band sums of every pair; with `clip`, only of the finder's pairs, for the likelihood."""
+    if not (clip or candidate.finder or len(finder.turns) or len(scratch.pairs) > 1):
+        _gather_one(candidate, finder, anchor, 0, group, bands, True, False, scratch)
+        return
+    for pair in range(len(scratch.pairs)):
+        if scratch.pairs[pair, 0] == finder.detector or scratch.pairs[pair, 1] == finder.detector:
+            _gather_one(candidate, finder, anchor, pair, group, bands, False, clip, scratch)
+    for pair in range(0 if clip else len(scratch.pairs)):
+        if scratch.pairs[pair, 0] != finder.detector and scratch.pairs[pair, 1] != finder.detector:
+            _cross_others(candidate.n_pixels, pair, bands, scratch)
+
+
+@inline
+def scan(grids: Any, grid: int, bands: int, row: int, rules: Rules, scratch: Scratch) -> Any:
+    """The point of the grid at which the pairs' weighted sums are greatest, for each lane."""
+    at, sums, phasors, merits = 0, scratch.band_sums, scratch.phasors, scratch.merits
+    for pair in range(len(scratch.pairs)):
+        weight = scratch.pair_weights[row, pair]
+        for delay in range(grids.n_delays[grid, pair]):
+            a, b = zero(), zero()
+            for band in range(bands if weight else 0):
+                value, phasor = get(sums, pair * bands + band), phasors[np.uint64(at + delay * bands + band)]
+                a = fma(value[0], phasor.real, a[0]), fma(value[0], phasor.imag, a[1])
+                b = fma(value[1], phasor.imag, b[0]), fma(value[1], phasor.real, b[1])
+            total = a[0] - b[0], a[1] + b[1]
+            merit = squared_modulus(total) if row else sqrt(squared_modulus(total)) if rules.free_phase else total[0]
+            store(merits, (pair * scratch.most_delays + delay) * LANES, merit * weight)
+        at += grids.n_delays[grid, pair] * bands
+    best, chosen, first = spread(-np.inf), spread(0), grids.first_point[grid]
+    for point in range(grids.n_points[grid]):
+        merit = spread(0.0)
+        for pair in range(len(scratch.pairs)):
+            merit += load(merits, (pair * scratch.most_delays + grids.points[np.uint64(first + point), pair]) * LANES)
+        chosen, best = select(merit > best, point, chosen), maximum(merit, best)
+    return chosen
