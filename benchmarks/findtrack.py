@@ -37,13 +37,21 @@ def mended(cut: str, trial: int) -> list[bool]:
     builder = MapBuilder(plan, "L1", notches)
     builder.inject([signal])
     loudest = [table[table["energy"].argmax()] for table in clusters_by_radius(plan, builder.build(START))]
-    return [row["start"] < middle - waveform.duration / 4 and row["end"] > middle + waveform.duration / 4 for row in loudest]
+    return [
+        row["start"] < middle - waveform.duration / 4 and row["end"] > middle + waveform.duration / 4 for row in loudest
+    ]
 
 
 def main() -> None:
     plan = simulated_plan(4096, {"seed": 1000})
     builder = MapBuilder(plan, "L1", NO_NOTCHES)
-    counts = np.sum([[len(table) for table in clusters_by_radius(plan, builder.build(start))] for start in plan.main_network.starts], axis=0)
+    counts = np.sum(
+        [
+            [len(table) for table in clusters_by_radius(plan, builder.build(start))]
+            for start in plan.main_network.starts
+        ],
+        axis=0,
+    )
     notch, gate = (np.mean([mended(cut, trial) for trial in range(TRIALS)], axis=0) for cut in ("notch", "gate"))
     rows = zip(RADII, notch, gate, 1 - counts / counts[0], strict=True)
     print_table(

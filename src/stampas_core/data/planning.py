@@ -14,7 +14,7 @@ from stampas_core.data.intervals import Interval, as_list, as_segments
 from stampas_core.data.inventory import Inventory, take_inventory
 from stampas_core.data.plan import YEAR, Network, Plan
 from stampas_core.errors import InputError
-from stampas_core.settings.adapt import adapt_band, adapt_window, check_consistency
+from stampas_core.settings.adapt import adapt_band, adapt_window, check_consistency, with_values
 from stampas_core.settings.model import Settings
 from stampas_core.waveforms.bank import check_waveform
 from stampas_core.waveforms.geometry import known_detectors
@@ -50,6 +50,8 @@ def make_plan(settings: Settings, folder: Path | None = None) -> Plan:
         if config.noise:
             load_asd(config.noise).require_band(settings.maps.fmin, settings.maps.fmax)
     networks = _choose_lags(settings, _share_out(usable, settings.maps.window), notices)
+    if settings.background.lags != "all":
+        settings = with_values(settings, "background", lags=max(network.lags for network in networks))
     filterable = abs(_two_or_more(usable))
     lost = {
         "filter edges": abs(coincident) - filterable,

@@ -27,9 +27,8 @@ def find_clusters(maps: WindowMaps, resolutions: Sequence[float], settings: Clus
     if not len(time):
         return Candidates.empty()
     labels = link_points(time / settings.radius[0], frequency / settings.radius[1])
-    sizes = np.bincount(labels)
-    _check_percolation(maps, list(layers.values()), time[labels == sizes.argmax()], sizes, settings)
-    kept = sizes[labels] >= settings.min_pixels
+    _check_percolation(maps, time, frequency, labels, settings)
+    kept = np.bincount(labels)[labels] >= settings.min_pixels
     if not kept.any():
         return Candidates.empty()
     parts = np.split(kept, np.cumsum([len(flat) for flat in loud.values()])[:-1])
@@ -62,13 +61,22 @@ def _group(pixels: np.ndarray, labels: np.ndarray, window: int, resolutions: Seq
     return Candidates.describe(pixels[np.argsort(labels, kind="stable")], counts[counts > 0], window, resolutions)
 
 
+def _fills_map(maps: WindowMaps, time: np.ndarray, frequency: np.ndarray) -> bool:
+    """Whether a cluster reaches most parts of the map, as no track or burst does."""
+    if len(time) < 20_000:
+        return False
+    grid = maps.layers[0].grid
+    parts = np.histogram2d(time, frequency, 16, [(0, maps.duration), (grid.fmin, grid.fmax)])[0]
+    return bool(np.mean(parts > 0) > 0.5 and np.ptp(time) > 0.9 * maps.duration)
+
+
 def _check_percolation(
-    maps: WindowMaps, layers: list[Layer], largest: np.ndarray, sizes: np.ndarray, settings: Clusters
+    maps: WindowMaps, time: np.ndarray, frequency: np.ndarray, labels: np.ndarray, settings: Clusters
 ) -> None:
-    share = len(largest) / sum(len(layer.live) * layer.grid.bins for layer in layers)
-    count = np.count_nonzero(sizes >= settings.min_pixels)
-    if len(largest) > 20_000 and share > 0.02 and np.ptp(largest) > 0.9 * maps.duration:
-        state = f"percolates: one cluster of {len(largest):,} pixels spans it"
+    sizes = np.bincount(labels)
+    largest, count = labels == sizes.argmax(), np.count_nonzero(sizes >= settings.min_pixels)
+    if _fills_map(maps, time[largest], frequency[largest]):
+        state = f"percolates: one cluster of {sizes.max():,} pixels fills it"
     elif count > MAX_CLUSTERS:
         state = f"holds {count:,} clusters, over the limit of {MAX_CLUSTERS:,}"
     else:

@@ -244,12 +244,12 @@ def sweep(
     parts = np.empty((2, ladder.width.max() // 2 + 4 * LANES), np.float32)
     sums, best = _aligned(2 * 7 * 2 * LANES, np.float32), _aligned(TILE, np.int32)
     scores, arrivals = _aligned(SLOPES * TILE, np.int32), _aligned((SLOPES + 2) * TILE, np.int32)
-    used = np.zeros((len(maps), 2, ladder.width.max() // TILE + 1), np.bool_)
+    used = np.zeros((len(ladder.period), 2, ladder.width.max() // TILE + 1), np.bool_)
     signs = (1 - 2 * (np.arange(LANES) % 2)).astype(np.float32)
     arrivals[:] = -(2**20)
     totals[:] = 0
     for tick in range(1, (ladder.steps * ladder.period).max() + 1):
-        for layer in range(len(maps)):
+        for layer in range(len(ladder.period)):
             step = tick // ladder.period[layer] - 1
             if tick % ladder.period[layer] or step >= ladder.steps[layer]:
                 continue

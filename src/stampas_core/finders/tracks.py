@@ -22,6 +22,7 @@ SCORING = Scoring(
     knee=50.0,
     drop=20.0,
 )
+MOST_LAYERS = 9
 SHORTEST = 1.5  # s
 MAX_PIXELS = 1_000_000  # per window; the best tracks come first
 
@@ -32,7 +33,8 @@ def find_tracks(
     """The tracks in a window. `focus` may give the lowest and highest frequency to search in each of its seconds."""
     layers = [maps.layer(resolution) for resolution in settings.resolutions]
     ladder = build_ladder(layers, maps.duration)
-    pixels = tuple(layer.pixels.view(np.float32) for layer in layers)
+    padded = layers + layers[:1] * (MOST_LAYERS - len(layers))  # one type, so that numba compiles once
+    pixels = tuple(layer.pixels.view(np.float32) for layer in padded)
     floors = np.concatenate([_floors(layer, width, scoring) for layer, width in zip(layers, ladder.width, strict=True)])
     gated = np.concatenate([layer.live[::stride] < 0.5 for layer, stride in zip(layers, ladder.stride, strict=True)])
     totals, codes = _workspace(int(ladder.totals_at[-1]), int(ladder.codes_at[-1]))

@@ -12,7 +12,7 @@ from stampas_core.maps.layers import MARGIN, SPECTRUM_STEP, Grid
 AVERAGED_SEGMENTS = 32  # on each side
 MEDIAN_BANDWIDTH = 20  # Hz
 SMOOTHING_AREA = 4096  # s × Hz over which `adaptive` pools a smooth spectrum
-LINE_SIGMAS = 4  # a bin this far above the smooth spectrum keeps its own level
+LINE_SIGMAS = 3  # only what a bin has beyond this much scatter above the smooth spectrum counts as a line
 DRIFT_CELL, DRIFT_CELLS = 4, 25  # s, and how many the running median spans
 DRIFT_CEILING = 6.0  # on |y|², so that a loud track does not pass for drift
 
@@ -82,7 +82,7 @@ def _smooth_between_lines(layer: Transforms) -> np.ndarray:
     own = spectrum[grid.band]
     smooth = median_filter(own, 2 * half + 1, mode="nearest")
     scatter = 1 / math.log(2) / math.sqrt(min(1.8 * duration / grid.resolution, 1024))  # of a median of exponentials
-    spectrum[grid.band] = np.where(own > smooth * (1 + LINE_SIGMAS * scatter), own, smooth)
+    spectrum[grid.band] = np.maximum(smooth, own / (1 + LINE_SIGMAS * scatter))
     return spectrum
 
 

@@ -1,0 +1,100 @@
+"""Sensitivity under different settings, on the same simulated noise and the same injections.
+
+To be quick, these studies stop at 500 Hz, and use six hours of data and a false-alarm rate of one per year.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from common import LIGO, print_table, simulated_plan
+
+from stampas_core import layout
+from stampas_core.pipeline.serial import run_search
+from stampas_core.storage import read_csv
+
+SECONDS, COUNT = 21_600, 100
+BASE = {"seed": 31, "blind": True, "maps": {"fmax": 500}, "background": {"lags": "all"}}
+AMPLITUDES = {
+    "ADI-A": [1e-22, 1.5e-21],
+    "ADI-B": [1e-22, 1.5e-21],
+    "ECBC-E": [2.2e-22, 4e-21],
+    "SG-C": [1.2e-22, 2e-21],
+    "WNB-A": [6e-22, 6e-21],
+}
+
+ARTEFACTS = {"glitches": 60, "lines": 10, "drift": 0.2}
+ROUGH = {"detectors": {name: {**entry, "artefacts": ARTEFACTS} for name, entry in LIGO.items()}}
+MEDIAN = {"preset": "paper-frequency-median"}
+NO_GATES, NO_NOTCHES = {"gating": {"threshold": None}}, {"lines": {"auto": False}}
+VIRGO = {"detectors": {"V1": {"noise": "O2-V1"}}}
+RA, DEC = 197.45, -23.38
+
+
+def alike(*names: str) -> dict[str, Any]:
+    return {"detectors": {name: {"noise": "O2-L1"} for name in names}}
+
+
+STUDIES: dict[str, tuple[list[str], dict[str, list[dict[str, Any]]]]] = {
+    "resolutions": (
+        ["ADI-A", "ADI-B", "ECBC-E"],
+        {"Four resolutions": [], "1 s × 1 Hz": [{"maps": {"resolutions": [1]}}]},
+    ),
+    "artefacts": (
+        ["ADI-B", "ECBC-E", "SG-C"],
+        {
+            "deep": [ROUGH, {"preset": "deep"}],
+            "time-average": [ROUGH],
+            "time-average, no gates": [ROUGH, NO_GATES],
+            "time-average, no Rveto": [ROUGH, {"coherent": {"rveto": None}}],
+            "time-average, neither": [ROUGH, NO_GATES, {"coherent": {"rveto": None}}],
+            "frequency-median": [ROUGH, MEDIAN],
+            "frequency-median, no notches": [ROUGH, MEDIAN, NO_NOTCHES],
+        },
+    ),
+    "networks": (
+        ["ADI-B", "ECBC-E", "WNB-A"],
+        {
+            "H1L1": [],
+            "H1L1V1": [VIRGO],
+            "H1L1V1, equal weights": [VIRGO, {"coherent": {"weights": "equal"}}],
+            "Two alike": [alike("H1", "L1")],
+            "Three alike": [alike("H1", "L1", "V1")],
+            "H1L1, one position, all-sky": [{"injections": {"position": [RA, DEC]}}],
+            "H1L1, one position, targeted": [{"target": {"ra": RA, "dec": DEC}}],
+        },
+    ),
+}
+
+
+def measure(waveforms: list[str], changes: list[dict[str, Any]]) -> list[str]:
+    """The threshold, and each waveform's hrss50 in units of 1e-22."""
+    models = [{"waveform": name, "hrss": AMPLITUDES[name]} for name in waveforms]
+    plan = simulated_plan(SECONDS, BASE, {"injections": {"waveforms": models, "count": COUNT, "far": 1}}, *changes)
+    with tempfile.TemporaryDirectory() as folder:
+        run_search(plan, Path(folder))
+        rows = read_csv(Path(folder, layout.EFFICIENCY))
+    cells = [
+        f"{float(row['hrss50']) * 1e22:.3g} ± {float(row['hrss50_error']) * 1e22:.2g}"
+        if row["hrss50"]
+        else "not reached"
+        for row in rows
+    ]
+    return [f"{float(rows[0]['threshold']):.2f}", *cells]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=STUDIES)
+    parser.add_argument("--preset", default="paper-time-average", help="of the rows that name none")
+    parser.add_argument("--rows", type=int, nargs="+", help="run only these rows, counted from 0")
+    arguments = parser.parse_args()
+    waveforms, variants = STUDIES[arguments.study]
+    chosen = [name for index, name in enumerate(variants) if not arguments.rows or index in arguments.rows]
+    rows = ([name, *measure(waveforms, [{"preset": arguments.preset}, *variants[name]])] for name in chosen)
+    print_table(["Search", "Threshold", *waveforms], rows)
+
+
+if __name__ == "__main__":
+    main()
