@@ -1,0 +1,133 @@
+"""One candidate, read in plain NumPy: the other detectors at its pixels, and SNR_Γ against delay and direction."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from stampas_core.coherence.sky import baselines
+from stampas_core.coherence.slides import Pairing
+from stampas_core.data.plan import Plan
+from stampas_core.finders.candidates import pixel_centres
+from stampas_core.finders.chirplets import MAX_SLOPE, REACH, row_taps
+from stampas_core.maps.layers import MARGIN, SPECTRUM_STEP, WindowMaps
+from stampas_core.waveforms.geometry import arrival_delay
+
+DELAYS = 801  # in the scan of one pair
+FREQUENCY_STEP = 0.25  # Hz within which a scan gives pixels one phase: at most 0.04 rad off, anywhere on Earth
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Which of a detector's data a trigger met: a window, read `shift` seconds later round its circle."""
+
+    window: int
+    shift: int = 0
+
+
+def placements_of(plan: Plan, trigger: np.void) -> dict[str, Placement]:
+    """For a zero-lag or a background trigger, in the order of its network's detectors."""
+    network, finder = plan.networks[trigger["network"].decode()], trigger["detector"].decode()
+    pairing = Pairing(network, network.detectors.index(finder), plan.settings.background.minilag, None)
+    source = np.searchsorted(network.starts, trigger["window"])
+    anchor = int(network.starts[(source + 2 * pairing.direction * trigger["lag"]) % len(network.starts)])
+    within = trigger["time"] - trigger["window"]
+    return {
+        name: Placement(anchor, round(trigger[f"time_{name}"] - anchor - within) % network.window)
+        for name in network.detectors
+    } | {finder: Placement(int(trigger["window"]))}
+
+
+def read_shifted(maps: WindowMaps, layer: int, rows: np.ndarray, columns: np.ndarray, shift: int) -> np.ndarray:
+    """Plain pixels, `shift` seconds later. Segments that would cross the window's end are its middle's, conjugated."""
+    pixels, hop = maps.layers[layer].pixels, maps.layers[layer].grid.hop
+    circle = round(maps.duration / hop)
+    rows = (rows + round(shift / hop)) % circle
+    crossing = rows >= len(pixels)
+    values = pixels[np.where(crossing, rows - circle // 2, rows), columns]
+    return np.where(crossing, values.conj(), values)
+
+
+def read_pixels(maps: WindowMaps, pixels: np.ndarray, shift: int = 0) -> np.ndarray:
+    """A detector's values at another's pixels, chirplets included."""
+    values = np.zeros(len(pixels), complex)
+    for layer in np.unique(pixels["layer"]):
+        own = pixels[chosen := pixels["layer"] == layer]
+        bins, half = np.divmod(own["half_bin"].astype(int), 2)
+        columns = (bins + MARGIN - maps.layers[layer].grid.low_bin)[:, None] + np.arange(-REACH, REACH + 1)
+        around = read_shifted(maps, layer, own["row"].astype(int)[:, None], columns, shift)
+        values[chosen] = (around * row_taps()[own["slope"] + MAX_SLOPE, half]).sum(axis=1)
+    return values
+
+
+def target_drift(plan: Plan, detector: str, times: np.ndarray, reference: float) -> np.ndarray:
+    """How much the Earth's rotation changes the target's delay at a detector after a reference time, s."""
+    if not (target := plan.settings.target):
+        return np.zeros(len(times))
+    delays = arrival_delay(detector, math.radians(target.ra), math.radians(target.dec), np.r_[reference, times])
+    return delays[1:] - delays[0]
+
+
+def pair_weights(plan: Plan, pixels: np.ndarray, spectra: Sequence[np.ndarray]) -> np.ndarray:
+    """The weight of each pair in SNR_Γ, from each detector's 1 / PSD along the candidate."""
+    if plan.settings.coherent.weights == "equal":
+        return np.ones(math.comb(len(spectra), 2))
+    place = (pixel_centres(pixels, plan.settings.resolutions)[1] / SPECTRUM_STEP + 0.5).astype(int)
+    energy = pixels["weight"] * np.abs(pixels["value"]) ** 2
+    sensitivities = [np.sum(energy / spectrum[place].astype(float)) for spectrum in spectra]
+    weights = np.sqrt([a * b for a, b in combinations(sensitivities, 2)])
+    return weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The terms of SNR_Γ = Σ_pairs |Σ_pixels w y_I* y_J exp(2πi f τ_IJ)|. Pairs are in the order of `combinations`."""
+
+    detectors: tuple[str, ...]
+    time: np.ndarray  # [pixel], GPS in the detector that found the candidate
+    frequency: np.ndarray  # [pixel]
+    terms: np.ndarray  # [pair, pixel]: w y_I* y_J, times the pair's weight
+    weights: np.ndarray  # [pair]
+    delays: np.ndarray  # [pair]: those that the search reported, s
+
+    @classmethod
+    def of(
+        cls, plan: Plan, trigger: np.void, pixels: np.ndarray, values: Sequence[np.ndarray], weights: np.ndarray
+    ) -> "Profile":
+        """`values` are each detector's, from `read_pixels`. A target's delays are those at the trigger's time."""
+        detectors = tuple(plan.networks[trigger["network"].decode()].detectors)
+        time, frequency, _ = pixel_centres(pixels, plan.settings.resolutions)
+        time = time + trigger["window"]
+        steady = [
+            value * np.exp(2j * np.pi * frequency * target_drift(plan, name, time, trigger["time"]))
+            for name, value in zip(detectors, values, strict=True)
+        ]
+        terms = np.array([pixels["weight"] * a.conj() * b for a, b in combinations(steady, 2)])
+        delays = np.array([trigger[f"delay_{b}"] - trigger[f"delay_{a}"] for a, b in combinations(detectors, 2)])
+        return cls(detectors, time, frequency, weights[:, None] * terms, weights, delays)
+
+    def delayed_terms(self) -> np.ndarray:
+        return self.terms * np.exp(2j * np.pi * self.frequency * self.delays[:, None])
+
+    def phases(self) -> np.ndarray:
+        """The angle of each pair's sum at the reported delays."""
+        return np.angle(self.delayed_terms().sum(axis=1))
+
+    def pixel_snr(self) -> np.ndarray:
+        """Each pixel's part of SNR_Γ at the reported delays."""
+        return (self.delayed_terms() * np.exp(-1j * self.phases())[:, None]).real.sum(axis=0)
+
+    def scan(self, pair: int) -> tuple[np.ndarray, np.ndarray]:
+        """Every delay that the pair's distance allows, and the pair's part of SNR_Γ at each."""
+        delays = np.linspace(-1, 1, DELAYS) * np.linalg.norm(baselines(self.detectors)[pair])
+        steps, band = np.unique(np.round(self.frequency / FREQUENCY_STEP), return_inverse=True)
+        sums = np.bincount(band, self.terms[pair].real) + 1j * np.bincount(band, self.terms[pair].imag)
+        turn = 2j * np.pi * FREQUENCY_STEP * steps
+        return delays, np.abs([np.sum(sums * np.exp(turn * delay)) for delay in delays])
+
+    def over_sky(self, directions: np.ndarray) -> np.ndarray:
+        """SNR_Γ towards Earth-fixed unit vectors [..., 3]."""
+        lines = baselines(self.detectors)
+        return np.sum([np.interp(directions @ line, *self.scan(pair)) for pair, line in enumerate(lines)], axis=0)
