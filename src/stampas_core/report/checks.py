@@ -1,0 +1,167 @@
+"""The two answers on the first screen: was anything found, and can the result be trusted?"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import betainc
+
+from stampas_core.data.plan import YEAR, Network
+from stampas_core.report.health import Health
+from stampas_core.report.results import Results, ZeroLag
+from stampas_core.report.wording import band, counted, duration, number, percent, utc
+from stampas_core.significance.far import CONFIDENT
+
+ODD_WINDOWS, GATED_TIME, NOTCHED_BAND, VETOED_TIME = 0.05, 0.05, 0.2, 0.1  # shares above which the page warns
+COMPARED = 100  # about this many of the loudest triggers are counted against the background
+UNLIKELY = 0.00135  # 3σ, on each side
+MOST_NOTICES = 8
+
+
+@dataclass(frozen=True)
+class Statement:
+    kind: Literal["found", "plain", "ok", "warning", "note"]
+    title: str
+    text: str = ""
+
+
+def verdict(results: Results) -> Statement:
+    if not (zero_lag := results.zero_lag):
+        return Statement(
+            "plain", "Blind search", "Zero lag was not computed. This page shows slides and single detectors only."
+        )
+    if not zero_lag.count:
+        vetoed = " survived the vetoes" if len(zero_lag.vetoed) else " was found"
+        return Statement("plain", "No triggers", f"No trigger{vetoed} in {duration(results.livetime)} of data.")
+    loudest, confident = zero_lag.triggers[0], zero_lag.confident
+    text = _describe(results, loudest)
+    if real := int(np.sum(~confident["hardware_injection"])):
+        return Statement(
+            "found", f"{counted(real, 'candidate')} {'stands' if real == 1 else 'stand'} out from the background", text
+        )
+    if len(confident):
+        return Statement("plain", "Only hardware injections stand out from the background", text)
+    if results.beyond_background(loudest):
+        return Statement("plain", "The background is too short to judge the loudest candidate", text)
+    return Statement("plain", "No significant candidate", text)
+
+
+def _describe(results: Results, trigger: np.void) -> str:
+    target, limit = results.plan.settings.target, results.beyond_background(trigger)
+    text = (
+        f"The loudest lasts {duration(trigger['end'] - trigger['start'])} from {utc(trigger['start'])} UTC, at "
+        f"{band(trigger['fmin'], trigger['fmax'], ' to ')} Hz. "
+    )
+    if math.isfinite(trigger["far"]):
+        bound, kind = "at most " * limit, "an on-source" if target and target.on_source else "a"
+        text += "It is louder than every slide, with" if limit else "It has"
+        text += f" a false-alarm rate of {bound}one in {duration(YEAR / trigger['far'])}"
+        text += f" and {kind} p-value of {bound}{number(trigger['p_value'], 2)}."
+    return text + " It overlaps a hardware injection." * bool(trigger["hardware_injection"])
+
+
+def run_checks(results: Results, healths: Sequence[Health]) -> list[Statement]:
+    """Warnings come first."""
+    checks = [
+        *_whiteness(results, healths),
+        *_removals(healths),
+        _depth(results),
+        *_agreement(results),
+        *_notes(results),
+    ]
+    if empty := ", ".join(health.detector for health in healths if not health.clusters.count):
+        checks.append(Statement("warning", f"No clusters in {empty}", "Noise should give some: check the thresholds."))
+    return sorted(checks, key=lambda check: ("warning", "ok", "note").index(check.kind))
+
+
+def _whiteness(results: Results, healths: Sequence[Health]) -> Iterator[Statement]:
+    fine = [health for health in healths if health.odd.mean() <= ODD_WINDOWS]
+    if fine:
+        names = ", ".join(health.detector for health in fine)
+        powers = ", ".join(f"{health.median('mean_power'):.2f}" for health in fine)
+        yield Statement("ok", f"Whitened data of {names} look like Gaussian noise", f"Mean power is {powers}.")
+    for health in healths:
+        if health.odd.mean() > ODD_WINDOWS:
+            text = f"They are odd in {health.odd.sum():,} of {counted(len(health.odd), 'window')}"
+            if _hold_loudest(results, health.windows["start"][health.odd]):
+                text += ", all of which hold the loudest candidate."
+            else:
+                text += ". Look for glitches, lines, drift or a loud signal."
+            yield Statement("warning", f"{health.detector}'s whitened data do not look like Gaussian noise", text)
+
+
+def _hold_loudest(results: Results, starts: np.ndarray) -> bool:
+    if not (results.zero_lag and results.zero_lag.count):
+        return False
+    loudest = results.zero_lag.triggers[0]
+    return bool(np.all((starts < loudest["end"]) & (starts + results.plan.settings.maps.window > loudest["start"])))
+
+
+def _removals(healths: Sequence[Health]) -> Iterator[Statement]:
+    shares = np.array([(h.gated_time / h.duration, h.vetoed_time / h.duration, h.notched_share) for h in healths])
+    text = "Gates take {} of the time, vetoes {}, and notches {} of the band"
+    heavy = (shares > (GATED_TIME, VETOED_TIME, NOTCHED_BAND)).any(axis=1)
+    for index in np.flatnonzero(heavy).tolist():
+        title = f"Much of {healths[index].detector}'s data is removed"
+        yield Statement("warning", title, text.format(*map(percent, shares[index])) + ".")
+    if not heavy.any():
+        yield Statement("ok", "Little is removed", text.format(*map(percent, shares.max(axis=0))) + ", at most.")
+
+
+def _depth(results: Results) -> Statement:
+    network = results.networks[0]
+    seconds = results.backgrounds[network.name].livetime
+    lowest = -math.expm1(-results.livetime / seconds) if seconds else 1.0
+    text = f"{duration(seconds)} of {network.name} slides measure p-values down to {number(lowest, 2)}."
+    if lowest > CONFIDENT:
+        return Statement("warning", "The background is too short to show a signal", f"{text} Add data or lags.")
+    return Statement("ok", "The background is long enough", text)
+
+
+def _agreement(results: Results) -> Iterator[Statement]:
+    """The main network's comparison, and any other that fails."""
+    for index, network in enumerate(results.networks):
+        check = _compare(results, results.zero_lag, network) if results.zero_lag else None
+        if check and (not index or check.kind == "warning"):
+            yield check
+
+
+def _compare(results: Results, zero_lag: ZeroLag, network: Network) -> Statement | None:
+    """In noise, each loud trigger falls in zero lag or in the slides in proportion to their livetimes."""
+    background, livetime = results.backgrounds[network.name], results.plan.livetime(network)
+    if not (livetime and background.livetime):
+        return None
+    louder = np.cumsum(background.histogram["count"][::-1])[::-1]
+    edge = int(np.argmax(louder * livetime / background.livetime <= COMPARED))
+    slid, own = int(louder[edge]), zero_lag.of(network)
+    if not slid:
+        return None
+    seen = np.count_nonzero(
+        (own["statistic"] >= background.histogram["statistic"][edge]) & (own["p_value"] > CONFIDENT)
+    )
+    noun = "other loud trigger" if (own["p_value"] <= CONFIDENT).any() else "loud trigger"
+    share = livetime / (livetime + background.livetime)
+    as_many, as_few = betainc(seen, slid + 1, share) if seen else 1.0, betainc(slid, seen + 1, 1 - share)
+    expected = slid * livetime / background.livetime
+    text = f"{counted(int(seen), noun)} in {network.name}, where the slides expect {number(expected)}."
+    if min(as_many, as_few) < UNLIKELY:
+        return Statement("warning", "Zero lag disagrees with the background", f"{text} Its rates may be wrong.")
+    return Statement("ok", "Zero lag agrees with the background", text)
+
+
+def _notes(results: Results) -> Iterator[Statement]:
+    settings, notices = results.plan.settings, results.plan.notices
+    parts = []
+    if simulated := [name for name, detector in settings.detectors.items() if detector.noise]:
+        parts.append(f"The noise of {', '.join(simulated)} is simulated.")
+    if settings.signals:
+        parts.append(f"The config adds {counted(len(settings.signals), 'signal')} to the data.")
+    if parts:
+        yield Statement("note", "Simulation", " ".join(parts))
+    warnings = [notice.removeprefix("Warning: ") for notice in notices if notice.startswith("Warning: ")]
+    yield from (Statement("warning", "Injections", warning) for warning in warnings[:MOST_NOTICES])
+    if others := [notice for notice in notices if not notice.startswith("Warning: ")]:
+        more = [f"summary.json lists {len(others) - MOST_NOTICES:,} more."] * (len(others) > MOST_NOTICES)
+        yield Statement("note", "Notices", " ".join(others[:MOST_NOTICES] + more))

@@ -1,0 +1,115 @@
+"""What the single-detector stage says about a detector's data, reduced to a size that no search outgrows."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from stampas_core import layout
+from stampas_core.data.intervals import as_array, as_segments
+from stampas_core.data.plan import Plan
+from stampas_core.maps.builder import grids_of
+from stampas_core.maps.lines import notches_of
+from stampas_core.storage import open_hdf5
+
+PIECE = 200_000  # candidates read at once
+STRONGEST = 300
+TIME_BINS, FREQUENCY_BINS = 120, 60
+USUAL = {"mean_power": (0.92, 1.12), "loud_share": (0.014, 0.027)}  # before the scatter of a window's sample
+SCATTER = {"mean_power": 5.0, "loud_share": 5 * math.sqrt(0.02)}  # 5σ of one pixel
+
+
+@dataclass(frozen=True)
+class Clusters:
+    count: int
+    by_time: np.ndarray  # counts between `time_edges`
+    by_frequency: np.ndarray  # counts between `frequency_edges`
+    strongest: np.ndarray  # time, frequency, strength
+
+
+@dataclass(frozen=True)
+class Health:
+    detector: str
+    analysed: np.ndarray  # [segment, 2]
+    asd: np.ndarray  # frequency; 5%, 50%, 95% of windows
+    windows: np.ndarray
+    gates: np.ndarray
+    notches: np.ndarray  # [notch, 2], merged over the resolutions
+    notched_share: float  # of the band, in the layer nearest to 1 s
+    vetoed_time: float
+    usual: dict[str, tuple[float, float]]  # the range of each column of `windows` in Gaussian noise
+    clusters: Clusters
+
+    @classmethod
+    def read(cls, plan: Plan, folder: Path, detector: str) -> "Health":
+        analysed = as_segments(part for network in plan.networks_of(detector) for part in network.segments)
+        notches = notches_of(plan, folder, detector)
+        grid = min(grids_of(plan), key=lambda grid: abs(math.log(grid.resolution)))
+        kept = int(np.sum(~grid.notched(notches)))
+        sample = max(kept, 1) * min(grid.rows(plan.settings.maps.window), 64)
+        slack = {name: scatter / math.sqrt(sample) for name, scatter in SCATTER.items()}
+        with open_hdf5(folder / layout.CLUSTERS.format(detector=detector)) as file:
+            return cls(
+                detector,
+                as_array(analysed),
+                file["asd"][:],
+                file["windows"][:],
+                file["gates"][:],
+                as_array(as_segments(notches[:, :2])),
+                1 - kept / grid.bins,
+                float(abs(analysed & as_segments(plan.data[detector].vetoes))),
+                {name: (max(low - slack[name], 0), high + slack[name]) for name, (low, high) in USUAL.items()},
+                _count_clusters(plan, file["candidates"]),
+            )
+
+    @property
+    def duration(self) -> float:
+        return float(np.diff(self.analysed).sum())
+
+    @property
+    def gated_time(self) -> float:
+        return float(np.sum(self.gates["end"] - self.gates["start"]))
+
+    @property
+    def odd(self) -> np.ndarray:
+        """Whether each window's whitened pixels are unlike Gaussian noise."""
+        fine = [(low <= self.windows[name]) & (self.windows[name] <= high) for name, (low, high) in self.usual.items()]
+        return ~np.all(fine, axis=0)
+
+    def median(self, column: str) -> float:
+        return float(np.median(self.windows[column]))
+
+    def time_within(self, edges: np.ndarray) -> np.ndarray:
+        """Analysed seconds between each two edges."""
+        so_far = np.cumsum(np.diff(self.analysed))
+        levels = np.column_stack([np.r_[0, so_far[:-1]], so_far])
+        return np.diff(np.interp(edges, self.analysed.ravel(), levels.ravel()))
+
+
+def time_edges(plan: Plan) -> np.ndarray:
+    """Bins over the analysed time, each about half a window or longer."""
+    start = min(network.segments[0][0] for network in plan.networks.values())
+    end = max(network.segments[-1][1] for network in plan.networks.values())
+    return np.linspace(start, end, min(TIME_BINS, 2 * (end - start) // plan.settings.maps.window) + 1)
+
+
+def frequency_edges(plan: Plan) -> np.ndarray:
+    return np.linspace(plan.settings.maps.fmin, plan.settings.maps.fmax, FREQUENCY_BINS + 1)
+
+
+def _count_clusters(plan: Plan, stored: h5py.Dataset) -> Clusters:
+    times, frequencies, columns = (
+        time_edges(plan),
+        frequency_edges(plan),
+        stored.fields(["time", "frequency", "strength"]),
+    )
+    by_time, by_frequency, strongest = np.zeros(len(times) - 1), np.zeros(len(frequencies) - 1), columns[:0]
+    for first in range(0, len(stored), PIECE):
+        piece = columns[first : first + PIECE]
+        by_time += np.histogram(piece["time"], times)[0]
+        by_frequency += np.histogram(piece["frequency"], frequencies)[0]
+        strongest = np.concatenate([strongest, piece])
+        strongest = strongest[np.argsort(-strongest["strength"], kind="stable")[:STRONGEST]]
+    return Clusters(len(stored), by_time, by_frequency, strongest)

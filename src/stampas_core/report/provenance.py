@@ -1,0 +1,54 @@
+"""How the results were made: settings, versions and cost."""
+
+import json
+import platform
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+import yaml
+
+from stampas_core import __version__, layout
+from stampas_core.settings.model import Settings
+
+PACKAGES = ("numpy", "scipy", "numba", "lalsuite", "gwpy", "h5py", "matplotlib", "snakemake")
+MOST_CONFIG = 100_000  # characters
+ZERO_LAG_RULES, INJECTION_RULES = (
+    ("correlate_zero_lag", "assign_far"),
+    ("choose_amplitudes", "inject", "measure_efficiency"),
+)
+
+
+@dataclass(frozen=True)
+class Usage:
+    rule: str
+    jobs: int
+    cpu: float  # s, of all its jobs
+    longest: float  # s of wall time
+    megabytes: float  # the largest job's
+
+
+def read_usage(settings: Settings, folder: Path) -> list[Usage]:
+    """Costliest first. The report's own job has not ended, and rules that these settings do not run are left out."""
+    idle = {"write_report", *ZERO_LAG_RULES * settings.blind, *INJECTION_RULES * (not settings.injections)}
+    usages = []
+    for rule in (folder / layout.USAGE).glob("*/"):
+        if rule.name not in idle and (jobs := [json.loads(path.read_bytes()) for path in rule.glob("[!.]*.json")]):
+            cpu, wall, megabytes = ([job[key] for job in jobs] for key in ("cpu", "wall", "megabytes"))
+            usages.append(Usage(rule.name, len(jobs), sum(cpu), max(wall), max(megabytes)))
+    return sorted(usages, key=lambda usage: -usage.cpu)
+
+
+def versions() -> dict[str, str]:
+    found = {"stampas": __version__, "python": platform.python_version()}
+    for package in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def config_text(settings: Settings) -> str:
+    content = settings.model_dump(mode="json")
+    text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+    return text if len(text) <= MOST_CONFIG else f"{text[:MOST_CONFIG]}\n# … summary.json holds the whole config"

@@ -1,0 +1,92 @@
+"""The loud ends of zero lag and of the background. A blind search's zero lag is never opened."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from stampas_core import layout
+from stampas_core.coherence.triggers import loudest_first
+from stampas_core.data.intervals import as_array, as_segments, overlaps
+from stampas_core.data.plan import Network, Plan
+from stampas_core.significance.background import Background, read_backgrounds
+from stampas_core.significance.far import CONFIDENT
+from stampas_core.storage import open_hdf5
+
+MOST_TRIGGERS = 10_000  # read for the plots and for candidates.csv
+LOUD_TAIL = 1000  # background events of each network among which distinct ones are looked for
+
+
+@dataclass(frozen=True)
+class ZeroLag:
+    triggers: np.ndarray  # the most significant, in that order
+    count: int
+    vetoed: np.ndarray  # the loudest; none from outside an on-source interval
+
+    @classmethod
+    def read(cls, plan: Plan, folder: Path) -> "ZeroLag":
+        with open_hdf5(folder / layout.TRIGGERS) as file:
+            triggers, count, vetoed = (
+                file["triggers"][:MOST_TRIGGERS],
+                len(file["triggers"]),
+                file["vetoed"][:MOST_TRIGGERS],
+            )
+        if (target := plan.settings.target) and target.on_source:
+            vetoed = vetoed[overlaps(as_array([target.on_source]), vetoed["start"], vetoed["end"])]
+        return cls(triggers, count, vetoed)
+
+    @property
+    def confident(self) -> np.ndarray:
+        return self.triggers[self.triggers["p_value"] <= CONFIDENT]
+
+    def of(self, network: Network) -> np.ndarray:
+        return self.triggers[self.triggers["network"] == network.name.encode()]
+
+
+@dataclass(frozen=True)
+class BackgroundEvent:
+    trigger: np.void
+    repeats: int  # slides in which its cluster is among the loudest
+    on_candidate: bool  # whether any detector's data are a confident candidate's
+
+
+@dataclass(frozen=True)
+class Results:
+    plan: Plan
+    backgrounds: dict[str, Background]
+    zero_lag: ZeroLag | None
+
+    @classmethod
+    def read(cls, plan: Plan, folder: Path) -> "Results":
+        return cls(plan, read_backgrounds(folder), None if plan.settings.blind else ZeroLag.read(plan, folder))
+
+    @property
+    def networks(self) -> list[Network]:
+        """The one with most livetime first."""
+        return sorted(self.plan.networks.values(), key=lambda network: -self.plan.livetime(network))
+
+    @property
+    def livetime(self) -> float:
+        return sum(map(self.plan.livetime, self.plan.networks.values()))
+
+    def beyond_background(self, trigger: np.void) -> bool:
+        """Whether no slide was as loud, so that the trigger's rate is an upper limit."""
+        return not self.backgrounds[trigger["network"].decode()].louder(np.array([trigger["statistic"]]))[0]
+
+    def loudest_background(self, most: int) -> list[BackgroundEvent]:
+        """A loud cluster fills many slides: each is listed once, in its loudest."""
+        tail = loudest_first(np.concatenate([each.tail[:LOUD_TAIL] for each in self.backgrounds.values()]))
+        _, first, repeats = np.unique(tail[["detector", "time", "fmin"]], return_index=True, return_counts=True)
+        return [
+            BackgroundEvent(tail[first[index]], int(repeats[index]), self._on_candidate(tail[first[index]]))
+            for index in np.argsort(first)[:most]
+        ]
+
+    def _on_candidate(self, event: np.void) -> bool:
+        if not self.zero_lag:
+            return False
+        confident = self.zero_lag.confident
+        times = as_array(as_segments(zip(confident["start"], confident["end"], strict=True)))
+        detectors = self.plan.networks[event["network"].decode()].detectors
+        shifts = np.array([event[f"time_{name}"] for name in detectors]) - event["time"]
+        return bool(overlaps(times, event["start"] + shifts, event["end"] + shifts).any())

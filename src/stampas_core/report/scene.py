@@ -1,0 +1,93 @@
+"""All that the figure of one trigger shows, gathered from one detector's maps at a time."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from stampas_core.coherence.profile import Placement, Profile, pair_weights, placements_of, read_pixels, target_drift
+from stampas_core.data.plan import Plan
+from stampas_core.finders.candidates import Candidates, pixel_centres
+from stampas_core.finders.stored import read_table, with_pixels
+from stampas_core.maps.layers import WindowMaps
+from stampas_core.maps.lines import notched_builder
+from stampas_core.report.maps import Patch, View
+from stampas_core.report.marks import Mark, marks_near, stored_gates
+
+NEARBY = 10  # s on each side of a trigger in which gates and vetoes are listed
+
+
+@dataclass(frozen=True)
+class Scene:
+    trigger: np.void
+    pixels: np.ndarray
+    view: View
+    placements: dict[str, Placement]
+    patches: dict[str, Patch]
+    marks: list[Mark]
+    profile: Profile
+    cross_power: np.ndarray  # on the patches' pixels
+
+
+def gather_scene(plan: Plan, folder: Path, trigger: np.void) -> Scene:
+    finder, placements = trigger["detector"].decode(), placements_of(plan, trigger)
+    table = read_table(folder, finder, np.array([trigger["window"]]))
+    table = table[(table["time"] == trigger["time"]) & (table["event_fmin"] == trigger["fmin"])]
+    candidate, view, readings, marks = with_pixels(plan, folder, finder, table[:1]), None, {}, []
+    for name in sorted(placements, key=lambda name: name != finder):  # the finder's maps choose the view
+        maps, shift = notched_builder(plan, folder, name).build(placements[name].window), placements[name].shift
+        view = view or _choose_view(plan, maps, candidate)
+        readings[name] = read_pixels(maps, candidate.pixels, shift), maps.spectrum, Patch.cut(maps, view, shift)
+        del maps
+        start, end = trigger["start"] - trigger["window"] - NEARBY, trigger["end"] - trigger["window"] + NEARBY
+        times = min(start, view.times[0]), max(end, view.times[1])
+        marks += marks_near(plan, name, stored_gates(folder, name), placements[name], times)
+    assert view
+    values, spectra, patches = zip(*(readings[name] for name in placements), strict=True)
+    profile = Profile.of(plan, trigger, candidate.pixels, values, pair_weights(plan, candidate.pixels, spectra))
+    by_name = dict(zip(placements, patches, strict=True))
+    cross_power = _cross_power(plan, trigger, by_name, profile)
+    return Scene(trigger, candidate.pixels, view, placements, by_name, marks, profile, cross_power)
+
+
+def _choose_view(plan: Plan, maps: WindowMaps, candidate: Candidates) -> View:
+    row, limits = candidate.table[0], plan.settings.maps
+    start, end = row["start"] - maps.start, row["end"] - maps.start
+    layer = _clearest_layer(plan, maps, candidate.pixels, end - start)
+    grid = maps.layers[layer].grid
+    seconds, hertz = (
+        max(0.2 * (end - start), 8 * grid.hop, 3),
+        max(0.25 * (row["fmax"] - row["fmin"]), 10 / grid.resolution),
+    )
+    edge = (grid.resolution - grid.hop) / 2
+    times = max(start - seconds, min(edge, start)), min(end + seconds, max(maps.duration - edge, end))
+    band = max(row["fmin"] - hertz, limits.fmin), min(row["fmax"] + hertz, limits.fmax)
+    return View(layer, times, band, row["time"] - maps.start)
+
+
+def _clearest_layer(plan: Plan, maps: WindowMaps, pixels: np.ndarray, duration: float) -> int:
+    """The layer whose plain pixels are loudest along the candidate, of those that resolve it in time."""
+    time, frequency, _ = pixel_centres(pixels, plan.settings.resolutions)
+    loudness = np.zeros(len(maps.layers))
+    for index, layer in enumerate(maps.layers):
+        grid = layer.grid
+        if grid.resolution <= duration / 3 or layer is maps.layers[-1]:
+            rows = np.round((time - grid.resolution / 2) / grid.hop).astype(int).clip(0, len(layer.pixels) - 1)
+            columns = np.searchsorted(grid.frequencies, frequency - 0.5 / grid.resolution).clip(max=grid.width - 1)
+            loudness[index] = 1 + np.average(np.abs(layer.pixels[rows, columns]), weights=pixels["weight"])
+    return int(loudness.argmax())
+
+
+def _cross_power(plan: Plan, trigger: np.void, patches: dict[str, Patch], profile: Profile) -> np.ndarray:
+    """Re(y_I* y_J) at the trigger's delays and phases, averaged over pairs: a signal is positive throughout."""
+    total, steady = np.zeros(()), []
+    for name, patch in patches.items():
+        drift = target_drift(plan, name, trigger["window"] + patch.time, trigger["time"])
+        steady.append(patch.values * np.exp(2j * np.pi * drift[:, None] * patch.frequency).astype(np.complex64))
+    pairs = zip(combinations(steady, 2), profile.weights, profile.delays, profile.phases(), strict=True)
+    for (a, b), weight, delay, phase in pairs:
+        term = (a.conj() * b * np.exp(1j * (2 * np.pi * patch.frequency * delay - phase))).real
+        total = total + weight * np.nan_to_num(term)
+    notched = np.sum([np.isfinite(values) for values in steady], axis=0) < 2
+    return np.where(notched, np.nan, total / profile.weights.sum())

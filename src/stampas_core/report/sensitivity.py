@@ -1,0 +1,133 @@
+"""The injection study: its tables, read back, and its figures."""
+
+import csv
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from stampas_core import layout
+from stampas_core.report.results import Results
+from stampas_core.report.style import BLUE, GREY, INK, VERMILION, logarithmic, looks_of, side_by_side
+from stampas_core.report.wording import number, shortened
+
+PER_FIGURE, MOST_FIGURES = 6, 5
+MOST_POINTS = 500  # injections drawn per waveform
+MISSED = 10
+TEXT = {"waveform", "status", "fidelity", "network", "finder", "stampas_version"}
+FATES: dict[str, dict[str, Any]] = {
+    "Found": {"marker": "o", "color": BLUE, "markersize": 3.5, "alpha": 0.7, "markeredgewidth": 0},
+    "Missed": {"marker": "x", "color": VERMILION, "markersize": 4},
+    "Vetoed": {"marker": "^", "color": INK, "markersize": 4.5, "markerfacecolor": "none"},
+}
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Study:
+    waveforms: list[Row]  # of efficiency.csv
+    curves: dict[str, list[Row]]
+    points: dict[str, list[tuple[float, str]]]  # each injection's SNR and fate
+    missed: list[Row]  # the loudest, each with its `reason`
+
+    @classmethod
+    def read(cls, results: Results, folder: Path) -> "Study":
+        """injections.csv is read row by row, as it may hold millions."""
+        assert results.plan.settings.injections
+        far, waveforms = results.plan.settings.injections.far, list(_rows(folder / layout.EFFICIENCY))
+        thresholds = {name: background.threshold(far) for name, background in results.backgrounds.items()}
+        drawn = {row["waveform"] for row in waveforms[: PER_FIGURE * MOST_FIGURES]}
+        curves, points = defaultdict(list), defaultdict[str, list[tuple[float, str]]](list)
+        for row in _rows(folder / layout.EFFICIENCY_CURVES):
+            curves[row["waveform"]].append(row)
+
+        def missed() -> Iterator[Row]:
+            for row in _rows(folder / layout.INJECTIONS):
+                reason = why_missed(row, thresholds[row["network"]], results.plan.settings.coherent.rveto)
+                if row["waveform"] in drawn and len(points[row["waveform"]]) < MOST_POINTS:
+                    fate = "Found" if row["found"] else "Vetoed" if reason.startswith("vetoed") else "Missed"
+                    points[row["waveform"]].append((row["snr"], fate))
+                if not row["found"]:
+                    yield row | {"reason": reason}
+
+        return cls(waveforms, curves, points, heapq.nlargest(MISSED, missed(), key=lambda row: row["snr"]))
+
+    @property
+    def groups(self) -> list[list[Row]]:
+        """The waveforms of each figure."""
+        firsts = range(0, len(self.waveforms), PER_FIGURE)
+        return [self.waveforms[first : first + PER_FIGURE] for first in firsts[:MOST_FIGURES]]
+
+
+def _rows(path: Path) -> Iterator[Row]:
+    with path.open(newline="", encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            yield {key: text.removeprefix("'") if key in TEXT else _value(text) for key, text in row.items()}
+
+
+def _value(text: str) -> float:
+    return text == "True" if text in ("True", "False") else float(text.removeprefix("'") or "nan")
+
+
+def why_missed(row: Row, threshold: float, rveto: float | None) -> str:
+    if row["percolated"]:
+        return "so loud that its map became one cluster"
+    if row["unvetoed_statistic"] > threshold:
+        ratio = row["unvetoed_ratio"]
+        return f"vetoed by its energy ratio of {number(ratio)}" if rveto and ratio > rveto else "vetoed by its time"
+    if math.isnan(row["statistic"]):
+        return "no trigger" if math.isnan(row["unvetoed_statistic"]) else "too quiet, and vetoed"
+    return f"too quiet: {number(row['far'])} per year"
+
+
+def sensitivity_figure(study: Study, waveforms: Sequence[Row]) -> Figure:
+    figure, left, right = side_by_side(gap=1.6)
+    _draw_efficiency(left, study, waveforms)
+    _draw_fates(right, study, [row["waveform"] for row in waveforms])
+    return figure
+
+
+def _draw_efficiency(axes: Axes, study: Study, waveforms: Sequence[Row]) -> None:
+    looks, keys, amplitudes = looks_of([row["waveform"] for row in waveforms]), [], []
+    for row in waveforms:
+        curve, look = study.curves[row["waveform"]], looks[row["waveform"]]
+        columns = ("hrss", "efficiency", "efficiency_low", "efficiency_high")
+        hrss, efficiency, low, high = (np.array([point[name] for point in curve]) for name in columns)
+        axes.fill_between(hrss, 100 * low, 100 * high, color=look["color"], alpha=0.15, linewidth=0)
+        keys += axes.plot(hrss, 100 * efficiency, markersize=4, linewidth=1.2, **look)
+        axes.errorbar(row["hrss50"], 50, xerr=row["hrss50_error"], color=look["color"], marker="|", ms=12, capsize=3)
+        amplitudes += list(hrss)
+    axes.axhline(50, color=GREY, linewidth=0.8, linestyle=":")
+    logarithmic(axes, "x", min(amplitudes) / 1.3, max(amplitudes) * 1.3)
+    axes.set(title=f"Efficiency at {number(waveforms[0]['far'])} per year", ylim=(-3, 103))
+    axes.set(xlabel="Root-sum-square strain (1/√Hz)", ylabel="Injections found (%)")
+    axes.legend(keys, [_label(name) for name in looks], loc="best")
+
+
+def _draw_fates(axes: Axes, study: Study, names: Sequence[str]) -> None:
+    points = [(snr, fate, row) for row, name in enumerate(names) for snr, fate in study.points[name]]
+    snr, fates, rows = map(np.array, zip(*points, strict=True))
+    snr, spread = snr.clip(0.1), 0.6 * (np.arange(len(rows)) * 0.618 % 1 - 0.5)
+    for fate, look in FATES.items():
+        axes.plot(snr[fates == fate], (rows + spread)[fates == fate], linewidth=0, **look)
+    logarithmic(axes, "x", snr.min() / 1.3, snr.max() * 1.3)
+    axes.set_yticks(range(len(names)), [_label(name) for name in names], fontsize=8.5)
+    axes.set(title="Each injection", xlabel="Optimal network SNR", ylim=(len(names) - 0.5, -0.5))
+    keys = [Line2D([], [], linewidth=0, label=fate, **look) for fate, look in FATES.items()]
+    axes.legend(
+        handles=keys, loc="lower right", bbox_to_anchor=(1.02, 0.98), ncols=3, columnspacing=0.5, handletextpad=0
+    )
+
+
+def _label(name: str) -> str:
+    """At most two short lines."""
+    name = shortened("".join(letter if letter.isprintable() else " " for letter in name), 32)
+    return f"{name[:16]}\n{name[16:]}".strip()
