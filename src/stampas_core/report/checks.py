@@ -32,6 +32,8 @@ def verdict(results: Results) -> Statement:
         return Statement(
             "plain", "Blind search", "Zero lag was not computed. This page shows slides and single detectors only."
         )
+    if not zero_lag.count and not results.livetime:
+        return Statement("plain", "No triggers", "All of the analysed time is vetoed.")
     if not zero_lag.count:
         vetoed = " survived the vetoes" if len(zero_lag.vetoed) else " was found"
         return Statement("plain", "No triggers", f"No trigger{vetoed} in {duration(results.livetime)} of data.")

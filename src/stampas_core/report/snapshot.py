@@ -1,4 +1,4 @@
-"""The maps around any time. Each detector is shown alone, so this reveals nothing of a blind search's zero lag."""
+"""The maps around any time. Each detector is shown alone: nothing coherent is computed."""
 
 import json
 import math

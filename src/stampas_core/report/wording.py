@@ -31,8 +31,8 @@ def duration(seconds: float) -> str:
     for least, length, name in _UNITS:
         if seconds >= least:
             text = number(seconds / length)
-            return f"{text} {name.removesuffix('s') if text == '1' else name}"
-    return f"{number(seconds, 4 if seconds >= 1000 else 3)} s"
+            return f"{text}\N{NO-BREAK SPACE}{name.removesuffix('s') if text == '1' else name}"
+    return f"{number(seconds, 4 if seconds >= 1000 else 3)}\N{NO-BREAK SPACE}s"
 
 
 def band(fmin: float, fmax: float, between: str = "–") -> str:
