@@ -8,6 +8,8 @@ from scipy import signal
 from searches import plan_of, searched
 
 from stampas_core import cli, layout
+from stampas_core.maps.builder import MapBuilder
+from stampas_core.maps.lines import find_lines
 
 MERGER, GLITCH = 1187008882.43, 1187008881.38
 PAPER = {"preset": "paper-time-average", "coherent": {"rveto": None}}
@@ -151,3 +153,11 @@ def test_the_o3b_lists_apply(real_data):
             live &= inside if key == "segments" else ~inside
     assert plan.livetime(plan.main_network) == pytest.approx(live.sum() / 16, abs=sum(plan.lost.values()) + 2)
     assert plan.livetime(plan.main_network) < plan.main_network.duration - 300
+
+
+def test_a_gate_does_not_spray_the_violin_lines(real_data):
+    plan = plan_of(detectors=files(real_data / "strain/GW170817"))
+    maps = MapBuilder(plan, "L1", find_lines(plan, "L1")).build(plan.main_network.starts[0])
+    layer, row = maps.layer(1), round(2 * (GLITCH - maps.start))
+    assert layer.live[row - 1] < 0.5
+    assert np.abs(layer.pixels[row - 3 : row + 2, layer.grid.frequencies > 400]).max() < 4

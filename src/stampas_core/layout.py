@@ -20,4 +20,5 @@ SUMMARY = "results/summary.json"
 CANDIDATES = "results/candidates.csv"
 REPORT = "results/report.html"
 FIGURES = "results/figures"
+OUTDATED = "results/outdated"  # results of an earlier run that the present settings do not give
 USAGE = "logs/usage"  # CPU time and peak memory: a folder per rule, and a JSON file per job

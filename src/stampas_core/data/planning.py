@@ -145,7 +145,7 @@ def _choose_lags(settings: Settings, networks: list[Network], notices: list[str]
         if not network.lags and wanted:
             notices.append(f"{network.name} has too little data for a lag: its background is from mini-lags.")
         elif wanted != "all" and network.lags < wanted:
-            notices.append(f"{network.name} uses {network.lags} lags, all that its data allow.")
+            notices.append(f"{network.name} uses all the lags that its data allow: {network.lags}.")
     return networks
 
 

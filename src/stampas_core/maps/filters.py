@@ -1,9 +1,9 @@
-"""The band-pass filter, which also resamples, and the whitening filter that gating looks through.
+"""The band-pass filter, which also resamples, and the filters that gating needs.
 
-Both are finite, 1 s to each side, and are applied to overlapping pieces in the frequency domain.
+All are finite, 1 s to each side, and are applied to overlapping pieces in the frequency domain.
 """
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +15,7 @@ from stampas_core.data.strain import Strain
 SCALE = 1e22  # filtered strain is float32, in units of 1 / SCALE
 PIECE = 32  # s
 STRIDE = PIECE - 2 * EDGE
+STRONG_LINE, LINE_SURROUNDINGS = 10, 32  # times the median ASD within this many Hz
 KAISER_BETA = 14.5  # 140 dB of rejection
 HALF_TRANSITION = 2.5  # Hz, which that rejection needs in a 2 s filter
 
@@ -59,14 +60,33 @@ class BandPassed:
         edge = EDGE * self.sample_rate
         return fft.irfft(spectra)[:, edge:-edge].ravel()[: self._size]
 
-    def whitened(self, fmin: float, fmax: float) -> np.ndarray:
-        """A copy with a flat spectrum within the band, at an arbitrary level."""
+    @cached_property
+    def _asd(self) -> np.ndarray:
+        """A median over segments of 2 s, with lines widened to what a short filter can follow."""
         size = 2 * self.sample_rate
         segments = self.samples[: self._size // size * size].reshape(-1, size)
         spectra = np.abs(fft.rfft(segments[:: max(1, len(segments) // 32)] * hann(size)))
         asd = np.sort(spectra, axis=0)[len(spectra) // 2]
-        asd = sliding_window_view(np.pad(asd, 3, "edge"), 7).T.max(axis=0)  # a short filter needs wide notches
-        frequencies = fft.rfftfreq(size, 1 / self.sample_rate)
-        inverse = np.divide(1, asd, np.zeros_like(asd), where=(frequencies >= fmin) & (frequencies <= fmax) & (asd > 0))
-        taps = np.roll(fft.irfft(inverse), size // 2) * hann(size) ** 2
+        return sliding_window_view(np.pad(asd, 3, "edge"), 7).T.max(axis=0)
+
+    def _filtered(self, gain: np.ndarray) -> np.ndarray:
+        size = 2 * self.sample_rate
+        taps = np.roll(fft.irfft(gain), size // 2) * hann(size) ** 2
         return self._join(self._spectra * _zero_phase_response(taps, PIECE * self.sample_rate))
+
+    def whitened(self, fmin: float, fmax: float) -> np.ndarray:
+        """A copy with a flat spectrum within the band, at an arbitrary level."""
+        frequencies = np.arange(len(self._asd)) / 2
+        inside = (frequencies >= fmin) & (frequencies <= fmax) & (self._asd > 0)
+        return self._filtered(np.divide(1, self._asd, np.zeros_like(self._asd), where=inside))
+
+    def strong_lines(self, fmin: float, fmax: float) -> np.ndarray | None:
+        """The part of the samples in lines that tower over the spectrum around them, if there are any."""
+        frequencies = np.arange(len(self._asd)) / 2
+        inside = (frequencies >= fmin) & (frequencies <= fmax + LINE_SURROUNDINGS)
+        around = sliding_window_view(
+            np.pad(self._asd[inside], 2 * LINE_SURROUNDINGS, "edge"), 4 * LINE_SURROUNDINGS + 1
+        )
+        gain = np.zeros_like(self._asd)
+        gain[inside] = self._asd[inside] > STRONG_LINE * np.median(around[:, ::4], axis=1)
+        return self._filtered(gain) if gain.any() else None

@@ -55,14 +55,18 @@ def condition(plan: Plan, stream: StrainStream, start: int, injections: Sequence
         whitened = filtered.whitened(settings.maps.fmin, settings.maps.fmax)
         found = find_gates(whitened, first + EDGE, rate, settings.gating.threshold, settings.gating.taper)
         gates = np.concatenate([gates, found])
-    size = (after - before) * rate
-    samples = filtered.samples[(start - first - EDGE) * rate :][:size]
-    if len(samples) < size:
-        samples = np.pad(samples, (0, size - len(samples)))
-    window = gate_window(gates, start, size, rate) if len(gates) else None
-    if window is not None:
-        samples *= window
-    return Conditioned(samples, rate, window, gates)
+    samples, window = filtered.samples, None
+    if len(gates):
+        window = gate_window(gates, first + EDGE, len(samples), rate)
+        # Cutting a strong line off would spray its power over tens of hertz, so lines run on through the gates.
+        lines = filtered.strong_lines(settings.maps.fmin, settings.maps.fmax)
+        samples = samples * window + (0 if lines is None else lines * (1 - window))
+
+    def needed(values: np.ndarray) -> np.ndarray:
+        values, size = values[(start - first - EDGE) * rate :], (after - before) * rate
+        return values[:size] if len(values) >= size else np.pad(values, (0, size - len(values)))
+
+    return Conditioned(needed(samples), rate, None if window is None else needed(window), gates)
 
 
 def transform_half(strain: Conditioned, grids: Sequence[Grid], duration: int) -> HalfWindow:

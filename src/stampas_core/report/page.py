@@ -27,7 +27,6 @@ from stampas_core.significance.far import CONFIDENT
 from stampas_core.significance.summary import write_summary
 from stampas_core.storage import write_csv
 
-OUTDATED = "results/outdated"
 LISTED = 10  # rows in a table of events
 DRAWN_CANDIDATES = (3, 10)  # at least, and at most where more are confident
 DRAWN_BACKGROUND, DRAWN_NETWORKS = 2, 4
@@ -79,8 +78,8 @@ def _set_aside_outdated(plan: Plan, folder: Path) -> None:
     injections = [layout.EFFICIENCY, layout.EFFICIENCY_CURVES, layout.INJECTIONS] * (not plan.settings.injections)
     for path in (folder / name for name in zero_lag + injections):
         if path.exists():
-            (folder / OUTDATED).mkdir(exist_ok=True)
-            path.replace(folder / OUTDATED / path.name)
+            (folder / layout.OUTDATED).mkdir(exist_ok=True)
+            path.replace(folder / layout.OUTDATED / path.name)
 
 
 def _write_candidates(triggers: np.ndarray, path: Path) -> None:

@@ -30,7 +30,7 @@ def _refuse_booleans(value: Any) -> Any:
 def _as_list(value: Any) -> Any:
     if value is None:
         return []
-    return [value] if isinstance(value, str | Path | int | float) else value
+    return [value] if isinstance(value, str | Path | int | float | dict) else value
 
 
 def _power_of_two(value: float) -> float:
