@@ -1,4 +1,4 @@
-# The paper's sensitivity study with the preset paper-time-average: its 13 waveforms in two days of
+# The paper's sensitivity study with the preset paper-time-average: its 13 waveforms and random tracks, in two days of
 # simulated O2 noise, whose slides give 235 years of background.
 detectors:
   H1: {noise: O2-H1}
@@ -9,6 +9,6 @@ preset: paper-time-average
 background: {lags: all}
 injections:
   waveforms: [ADI-A, ADI-B, ECBC-A, ECBC-B, ECBC-C, ECBC-D, ECBC-E, ECBC-F,
-              ISCOchirp-A, ISCOchirp-B, ISCOchirp-C, SG-C, WNB-A]
+              ISCOchirp-A, ISCOchirp-B, ISCOchirp-C, SG-C, WNB-A, track]
   count: 120
   far: 0.02

@@ -97,7 +97,9 @@ def plain_likelihood(candidate, y, w, phasors, pairs, finder, sensitivity):
             merits, evidence = merits + merit, evidence + merit / np.maximum(residual, 1)
             constant -= np.log1p(expected)
     best = np.argmax(merits)
-    return best, candidate["rarity"] + constant - np.log(len(phasors)) + evidence[best]
+    trusted = min(evidence[best], kernel.TRUSTED_EVIDENCE)
+    evidence = trusted + (evidence[best] - trusted) * candidate["trust"]
+    return best, candidate["rarity"] + constant - np.log(len(phasors)) + evidence
 
 
 def correlator_for(plan, finder, lags, epsilon=None):
@@ -105,6 +107,7 @@ def correlator_for(plan, finder, lags, epsilon=None):
     maps = [MapBuilder(plan, name, NO_NOTCHES).build(START) for name in network.detectors]
     found = find_candidates(maps[finder], plan.settings)
     found = found.take(found.table[np.argsort(-found.table["strength"])[:5]])
+    found.table["rarity"], found.table["trust"] = 1.5, 0.7
     window = Anchors(plan).prepare(network, 0, maps, [found.table[:0]] * len(maps))
     return Correlator(plan, Pairing(network, finder, 4, lags), found, epsilon), window, maps
 

@@ -209,28 +209,36 @@ def test_focus_changes_no_track_within_it():
 
 
 def population_table(strengths, frequency):
-    table = table_of(*((0, 0, 10, frequency, frequency + 10, strength) for strength in strengths))
-    table["finder"] = 1
+    table = np.zeros(len(strengths), CANDIDATE)
+    table["strength"], table["frequency"], table["bandwidth"], table["spread"], table["finder"] = (
+        strengths,
+        frequency,
+        5,
+        2,
+        1,
+    )
+    return table
+
+
+def judged(members, table, among_members=False):
+    table = table.copy()
+    Population.of(members).judge(table, among_members)
     return table
 
 
 def test_rarity_counts_the_stronger_and_glitches_lower_only_their_own_kind():
     random = np.random.default_rng(0)
-    quiet, glitchy = (
-        11 + random.exponential(1.5, 2000),
-        np.r_[11 + random.exponential(1.5, 2000), 30 / random.random(100)],
-    )
-    members = np.concatenate([population_table(quiet, 200), population_table(glitchy, 30)])
-    population = Population.of(members)
-    rarity = population.rarity(members, among_members=True)[:2000]
-    np.testing.assert_allclose(np.sort(np.exp(-rarity))[20:], np.arange(21, 2001), atol=1.01)
-    assert 3 < population.rarity(population_table([40], 200), False)[0] <= 6
-    assert population.rarity(population_table([40], 30), False)[0] < -4
+    quiet, glitchy = 11 + random.exponential(1.5, (2, 2000))
+    members = np.concatenate([population_table(quiet, 200), population_table([*glitchy, *30 / random.random(100)], 30)])
+    counts = np.exp(-judged(members, members, among_members=True)["rarity"][:2000])
+    np.testing.assert_allclose(np.sort(counts)[20:], np.arange(21, 2001), atol=1.01)
+    among_quiet, among_glitches = judged(members, population_table([40, 40], [200, 30]))
+    assert 3 < among_quiet["rarity"] <= 6 and among_quiet["trust"] == 1
+    assert among_glitches["rarity"] < -4 and among_glitches["trust"] < 0.2
 
 
 @given(seed=st.integers(0, 1000), count=st.integers(0, 30), strength=st.floats(11, 60, width=32))
-def test_an_injection_is_as_rare_as_it_would_be_in_the_data(seed, count, strength):
-    others = population_table([11, *(11 + np.random.default_rng(seed).exponential(1.5, count))], 200)
+def test_an_injection_is_judged_as_it_would_be_in_the_data(seed, count, strength):
+    others = population_table([11, *(11 + np.random.default_rng(seed).exponential(6, count))], 200)
     signal = population_table([strength], 200)
-    inside = Population.of(np.concatenate([others, signal])).rarity(signal, among_members=True)
-    assert Population.of(others).rarity(signal, among_members=False) == pytest.approx(inside)
+    assert judged(others, signal) == judged(np.concatenate([others, signal]), signal, among_members=True)

@@ -30,12 +30,14 @@ CANDIDATE = np.dtype(
         ("time", "f8"),  # mean, weighted by energy
         *[(edge, "f8") for edge in BOX],
         *[(f"event_{edge}", "f8") for edge in BOX],  # with its copies in the neighbouring windows
-        ("frequency", "f4"),  # mean, weighted by energy
+        ("spread", "f4"),  # root mean square duration, likewise
+        ("frequency", "f4"),  # mean, likewise
         ("bandwidth", "f4"),  # root mean square, likewise
         ("inverse_psd", "f4"),  # of the detector along the candidate, likewise
         ("energy", "f4"),
         ("strength", "f4"),  # decides which of two copies stays
-        ("rarity", "f4"),
+        ("rarity", "f4"),  # see rarity.py
+        ("trust", "f4"),
     ]
 )
 
@@ -75,10 +77,10 @@ class Candidates:
         total = np.add.reduceat(energy, first)
         table["window"], table["first_pixel"], table["n_pixels"] = window, first, counts
         table["energy"] = table["strength"] = total
-        table["time"] = window + np.add.reduceat(energy * time, first) / total
-        mean = np.add.reduceat(energy * frequency, first) / total
-        variance = np.add.reduceat(energy * (frequency - np.repeat(mean, counts)) ** 2, first) / total
-        table["frequency"], table["bandwidth"] = mean, np.sqrt(variance)
+        for values, centre, width in ((time, "time", "spread"), (frequency, "frequency", "bandwidth")):
+            table[centre] = mean = np.add.reduceat(energy * values, first) / total
+            table[width] = np.sqrt(np.add.reduceat(energy * (values - np.repeat(mean, counts)) ** 2, first) / total)
+        table["time"] += window
         table["start"] = window + np.minimum.reduceat(time - resolution / 4, first)
         table["end"] = window + np.maximum.reduceat(time + resolution / 4, first)
         table["fmin"] = np.minimum.reduceat(frequency - half_band, first).clip(1)

@@ -63,7 +63,7 @@ def merge_clusters(plan: Plan, folder: Path, detector: str) -> None:
     table, every_window = np.concatenate(kept), np.concatenate(windows)
     del kept
     population = Population.of(table)
-    table["rarity"] = population.rarity(table, among_members=True)
+    population.judge(table, among_members=True)
     asd = np.sqrt(np.percentile(np.concatenate(spectra).astype(float), [5, 50, 95], axis=0)) / SCALE
     datasets = {
         "candidates": table,

@@ -84,7 +84,7 @@ class Recovery:
             table = remove_duplicates(found.table)
             rows = table[(table["event_start"] < end) & (table["event_end"] > start)]
             rows = rows[(rows["event_fmin"] < waveform.fmax) & (rows["event_fmax"] > waveform.fmin)]
-            rows["rarity"] = self._populations[detector].rarity(rows, among_members=False)
+            self._populations[detector].judge(rows, among_members=False)
             tables.append(table)
             on_signal.append(found.take(rows))
         return zero_lag_triggers(self.plan, network, on_signal, self._windows(injection, touched, tables, on_signal))

@@ -15,7 +15,8 @@ TINY = 1e-20
 CEILING = 9.0  # on the other detectors' |y|² in the likelihood, so that a glitch there is no evidence
 EXPECTED_POWER = 20.0  # coherent power of a marginal signal in a detector as sensitive as the finder
 USUAL_RESIDUAL = 1.6  # |y|² per pixel left by the coherent part of a signal; above it, the noise is taken as louder
-VARIANCE = (2.2, 1.0)  # of the coherent sum by finder, over that of independent pixels
+VARIANCE = (6.0, 1.0)  # of the coherent sum by finder, over that of independent pixels; a glitch's cluster reaches 6
+TRUSTED_EVIDENCE = 6.0  # beyond this, evidence counts only by the candidate's trust: it may be another glitch
 
 ROW = np.dtype(
     [("visit", "i8"), ("lane", "i4"), ("point", "i4"), ("veto", "i4")]

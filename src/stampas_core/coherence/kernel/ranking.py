@@ -10,6 +10,7 @@ from stampas_core.coherence.kernel.layout import (
     TICKS,
     TIME_VETO,
     TINY,
+    TRUSTED_EVIDENCE,
     USUAL_RESIDUAL,
     Anchor,
     Array,
@@ -102,7 +103,7 @@ def evidence_of(candidate: Any, finder: Finder, grids: Any, grid: int, chosen: A
             energy = get(scratch.energies, scratch.pairs[pair, 0] + scratch.pairs[pair, 1] - finder.detector)[1]
             residual = (energy - merit * (1 / (weight * candidate.energy))) * (1 / (USUAL_RESIDUAL * max(area - 1, 1)))
             evidence += merit / maximum(residual, 1.0)
-    return evidence
+    return evidence - maximum(evidence - TRUSTED_EVIDENCE, 0.0) * (1 - candidate.trust)
 
 
 @inline
