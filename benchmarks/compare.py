@@ -48,7 +48,6 @@ STUDIES: dict[str, tuple[list[str], dict[str, list[dict[str, Any]]]]] = {
             "time-average": [ROUGH],
             "time-average, no gates": [ROUGH, NO_GATES],
             "time-average, no Rveto": [ROUGH, {"coherent": {"rveto": None}}],
-            "time-average, neither": [ROUGH, NO_GATES, {"coherent": {"rveto": None}}],
             "frequency-median": [ROUGH, MEDIAN],
             "frequency-median, no notches": [ROUGH, MEDIAN, NO_NOTCHES],
         },
@@ -58,7 +57,6 @@ STUDIES: dict[str, tuple[list[str], dict[str, list[dict[str, Any]]]]] = {
         {
             "H1L1": [],
             "H1L1V1": [VIRGO],
-            "H1L1V1, equal weights": [VIRGO, {"coherent": {"weights": "equal"}}],
             "Two alike": [alike("H1", "L1")],
             "Three alike": [alike("H1", "L1", "V1")],
             "H1L1, one position, all-sky": [{"injections": {"position": [RA, DEC]}}],

@@ -1,4 +1,4 @@
-"""The choice of findtrack's radius: how often it mends a track that a notch or a gate has cut, and what it joins in noise."""
+"""Findtrack's radius: how often it mends a track that a notch or a gate has cut, and what it joins in noise."""
 
 import numpy as np
 from common import START, print_table, simulated_plan

@@ -1,4 +1,4 @@
-"""Each stage's CPU time at the paper's parameters, beside F, a plain baseline and the paper. Run it on an idle machine."""
+"""Each stage's CPU time at the paper's parameters, beside F, a plain baseline and the paper. Run it when idle."""
 
 import os
 import platform

@@ -1,5 +1,7 @@
 """Searches of real LIGO and Virgo data."""
 
+import shutil
+
 import h5py
 import numpy as np
 import pytest
@@ -161,3 +163,12 @@ def test_a_gate_does_not_spray_the_violin_lines(real_data):
     layer, row = maps.layer(1), round(2 * (GLITCH - maps.start))
     assert layer.live[row - 1] < 0.5
     assert np.abs(layer.pixels[row - 3 : row + 2, layer.grid.frequencies > 400]).max() < 4
+
+
+def test_a_candidate_during_a_hardware_injection_is_marked(real_data, tmp_path):
+    for path in (real_data / "strain/GW170817").glob("[HL]-*"):
+        with h5py.File(shutil.copyfile(path, tmp_path / path.name), "r+") as file:
+            file["quality/injections/Injmask"][8:10] = 0
+    triggers, _ = searched(plan_of(detectors=files(tmp_path), **PAPER), tmp_path / "run")
+    during = (triggers["start"] < 1187008877) & (triggers["end"] > 1187008875)
+    assert during[0] and not during.all() and (triggers["hardware_injection"] == during).all()

@@ -15,7 +15,7 @@ LINE_WIDTH, LINE_DURATION = 1.0, 4.0  # Hz and s, both rms: a line is narrower a
 DURATIONS = (0.9, 3, 12)  # s, rms; the edges of the classes
 
 TAIL = 10  # above the strongest few, counts give way to a fitted tail
-GAUSSIAN_SCALE = (6.0, 1.5)  # by finder: the rise in strength that makes a candidate e times rarer in Gaussian noise
+GAUSSIAN_SCALE = (2.0, 1.5)  # by finder: the rise in strength that makes a candidate e times rarer in Gaussian noise
 PRIOR = 3  # the weight of that scale in the fit, in candidates
 LEAST_COUNT = np.exp(-6)  # so that no strength in one detector is enough without the others
 LEAST_TRUST = 0.1

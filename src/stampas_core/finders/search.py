@@ -9,6 +9,8 @@ from stampas_core.finders.tracks import find_tracks
 from stampas_core.maps.layers import SPECTRUM_STEP, WindowMaps
 from stampas_core.settings.model import Settings
 
+CLUSTER_SCORE = 0.08  # low enough that a track stays in place of a cluster on it, unless that is far broader or louder
+
 
 def find_candidates(maps: WindowMaps, settings: Settings, focus: np.ndarray | None = None) -> Candidates:
     """A window's candidates, each with its pixels in order of frequency. `focus` is as for `find_tracks`."""
@@ -32,4 +34,4 @@ def _score_like_tracks(clusters: Candidates, threshold: float) -> None:
     """A cluster's energy owes much to the threshold. Its excess over that can stand beside a track's score."""
     if len(clusters.table):
         area = np.add.reduceat(clusters.pixels["weight"], clusters.table["first_pixel"])
-        clusters.table["strength"] = 0.25 * (clusters.table["energy"] - (threshold**2 + 0.5) * area)
+        clusters.table["strength"] = CLUSTER_SCORE * (clusters.table["energy"] - (threshold**2 + 0.5) * area)

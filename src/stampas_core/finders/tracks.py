@@ -6,7 +6,9 @@ import numpy as np
 
 from stampas_core.finders import chirplets
 from stampas_core.finders.candidates import FINDERS, PIXEL, Candidates
-from stampas_core.finders.track_kernels import PAD, SLOPES, UNIT, Ladder, Scoring, sweep, trace_back
+from stampas_core.finders.kernel.backward import trace_back
+from stampas_core.finders.kernel.forward import sweep
+from stampas_core.finders.kernel.states import PAD, SLOPES, UNIT, Ladder, Scoring
 from stampas_core.maps.layers import MARGIN, Layer, WindowMaps
 from stampas_core.settings.model import Tracks
 from stampas_core.simd import LANES, vectors

@@ -25,7 +25,7 @@ def describe_plan(plan: Plan) -> str:
 def _describe_network(plan: Plan, network: Network) -> str:
     slides, livetime = plan.slides(network), plan.livetime(network)
     return (
-        f"  {network.name}: livetime {livetime:,.0f} s ({network.duration - livetime:,.0f} s more vetoed or off source), "
+        f"  {network.name}: livetime {livetime:,.0f} s ({network.duration - livetime:,.0f} s more does not count), "
         f"{len(network.starts):,} windows, {network.lags:,} of {network.available_lags:,} lags, {slides:,} slides, "
         f"about {slides * plan.livetime(network, zero_lag=False) / YEAR:.3g} years of background"
     )

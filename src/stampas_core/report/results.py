@@ -33,7 +33,7 @@ class ZeroLag:
             )
         if (target := plan.settings.target) and target.on_source:
             vetoed = vetoed[overlaps(as_array([target.on_source]), vetoed["start"], vetoed["end"])]
-        return cls(triggers, count, vetoed)
+        return cls(triggers[np.argsort(triggers["far"], kind="stable")], count, vetoed)
 
     @property
     def confident(self) -> np.ndarray:

@@ -128,7 +128,7 @@ class Clusters(Section):
     """Smallest cluster kept."""
     radius: tuple[Annotated[Number, Field(ge=0.25, le=16)], Annotated[Number, Field(ge=0.25, le=16)]] = (2, 2)
     """Half-axes of the ellipse within which pixels link, s and Hz."""
-    findtrack: tuple[Annotated[Number, Field(gt=0, le=64)], Annotated[Number, Field(gt=0, le=64)]] | None = (
+    findtrack: tuple[Annotated[Number, Field(ge=0.25, le=64)], Annotated[Number, Field(ge=0.25, le=64)]] | None = (
         6,
         10,
     )

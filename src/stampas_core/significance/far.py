@@ -33,7 +33,7 @@ def assign_far(plan: Plan, folder: Path) -> None:
         triggers["far_exclusive"][own] = far_without(
             confident, triggers["statistic"][own], background, plan.networks[name]
         )
-    datasets = {"triggers": triggers[np.argsort(triggers["far"], kind="stable")], "vetoed": found[vetoed]}
+    datasets = {"triggers": triggers, "vetoed": found[vetoed]}
     write_hdf5(folder / layout.TRIGGERS, plan.settings, datasets, livetime=livetime)
 
 

@@ -1,0 +1,44 @@
+"""The states, the moves between them, and what each costs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+Array = np.ndarray
+UNIT = 64 * 32
+CODE = 31
+FROM_LONGER, FROM_SHORTER = 5, 6  # codes 0 to 4 are steps of -2 to 2 half bins off course
+RESTART = 24  # codes 0, 8 and 16 come from the slope below, the same slope and the slope above
+VISITED = 255
+TILE = 256  # half bins
+PAD = 192  # zeros beside each row of totals
+STEEPEST = 8
+SLOPES = 2 * STEEPEST + 1
+MARGIN, REACH = 8, 6  # as in the maps and the chirplets
+
+
+class Scoring(NamedTuple):
+    gain: float  # a pixel scores gain × |y|² − offset
+    offset: float
+    soft_power: float  # |y|² beyond this counts an eighth, so that a glitch does not outweigh a track
+    blank: float  # the score of a notched or gated pixel
+    off_course: float  # cost per half bin
+    turn: float  # cost of the next slope
+    switch: float  # cost of the next resolution
+    knee: float  # totals above this leak, so that a loud event casts a short shadow
+    drop: float  # a track ends where its score has fallen by this much
+
+
+class Ladder(NamedTuple):
+    """One entry per layer, longest first. The offsets point into flat arrays that all layers share."""
+
+    period: Array  # ticks per step
+    stride: Array  # map rows per step
+    steps: Array
+    base: Array  # the half bin of the band's start
+    size: Array  # half bins in the band
+    width: Array  # the same in whole pairs of vectors
+    totals_at: Array
+    codes_at: Array
+    columns_at: Array
+    steps_at: Array
