@@ -1,6 +1,5 @@
 """The stampas workflow. Its config is `--configfile F`, or else config.yaml beside this file, or else the demo."""
 
-from stampas_core import layout
 from stampas_core.locations import ROOT
 
 
@@ -10,4 +9,4 @@ include: ROOT / "workflow" / "search.smk"
 rule all:
     default_target: True
     input:
-        layout.REPORT,
+        search.results,

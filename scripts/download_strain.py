@@ -3,4 +3,4 @@
 from stampas_core.pipeline.fetch import download_strain
 from stampas_core.pipeline.job import run_job
 
-run_job(download_strain)
+run_job(download_strain, online=True)

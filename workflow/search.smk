@@ -1,12 +1,11 @@
-"""The plan of the search, its rules, and what it says to the user."""
-
-from pathlib import Path
+"""The plan of the search, its rules, and what happens around them."""
 
 from stampas_core import layout
-from stampas_core.pipeline import messages
+from stampas_core.pipeline.hooks import Hooks
 from stampas_core.pipeline.workflow import open_search
 
 search = open_search(workflow)
+hooks = Hooks(search)
 COMMAND = {name: search.command(name) for name in search.jobs}
 
 
@@ -25,13 +24,12 @@ include: "rules/report.smk"
 
 
 onstart:
-    messages.begin(search.plan)
+    hooks.start()
 
 
 onsuccess:
-    if Path(layout.SUMMARY).exists():
-        print(messages.describe_results(Path()))
+    hooks.succeed()
 
 
 onerror:
-    messages.explain_failure(Path())
+    hooks.fail()

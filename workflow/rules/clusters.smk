@@ -3,13 +3,15 @@
 
 rule find_clusters:
     input:
-        strain=search.downloads,
+        strain=search.strain,
         notches=search.notches,
+        audit=search.audit("find_clusters"),
     output:
         layout.CLUSTER_BLOCK,
     params:
         settings=search.settings("find_clusters"),
         code=search.code("find_clusters"),
+        key=search.key("find_clusters"),
     resources:
         mem_mb=search.memory("find_clusters"),
         runtime=search.runtime("find_clusters"),
@@ -24,11 +26,13 @@ rule find_clusters:
 rule merge_clusters:
     input:
         blocks=search.outputs("find_clusters", layout.CLUSTER_BLOCK, "detector"),
+        audit=search.audit("merge_clusters"),
     output:
         layout.CLUSTERS,
     params:
         settings=search.settings("merge_clusters"),
         code=search.code("merge_clusters"),
+        key=search.key("merge_clusters"),
     resources:
         mem_mb=search.memory("merge_clusters"),
         runtime=search.runtime("merge_clusters"),

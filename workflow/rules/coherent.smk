@@ -9,11 +9,13 @@ rule correlate_slides:
     input:
         notches=search.notches,
         clusters=search.clusters,
+        audit=search.audit("correlate_slides"),
     output:
         layout.SLIDES,
     params:
         settings=search.settings("correlate_slides"),
         code=search.code("correlate_slides"),
+        key=search.key("correlate_slides"),
     resources:
         mem_mb=search.memory("correlate_slides"),
         runtime=search.runtime("correlate_slides"),
@@ -29,11 +31,13 @@ rule correlate_zero_lag:
     input:
         notches=search.notches,
         clusters=search.clusters,
+        audit=search.audit("correlate_zero_lag"),
     output:
         layout.ZERO_LAG,
     params:
         settings=search.settings("correlate_zero_lag"),
         code=search.code("correlate_zero_lag"),
+        key=search.key("correlate_zero_lag"),
     resources:
         mem_mb=search.memory("correlate_zero_lag"),
         runtime=search.runtime("correlate_zero_lag"),
@@ -48,11 +52,13 @@ rule correlate_zero_lag:
 rule merge_background:
     input:
         slides=search.outputs("correlate_slides", layout.SLIDES),
+        audit=search.audit("merge_background"),
     output:
         layout.BACKGROUND,
     params:
         settings=search.settings("merge_background"),
         code=search.code("merge_background"),
+        key=search.key("merge_background"),
     resources:
         mem_mb=search.memory("merge_background"),
         runtime=search.runtime("merge_background"),
@@ -68,11 +74,13 @@ rule assign_far:
     input:
         zero_lag=search.outputs("correlate_zero_lag", layout.ZERO_LAG),
         background=layout.BACKGROUND,
+        audit=search.audit("assign_far"),
     output:
         layout.TRIGGERS,
     params:
         settings=search.settings("assign_far"),
         code=search.code("assign_far"),
+        key=search.key("assign_far"),
     resources:
         mem_mb=search.memory("assign_far"),
         runtime=search.runtime("assign_far"),

@@ -21,12 +21,14 @@ rule download_strain:
 
 rule find_lines:
     input:
-        strain=search.downloads,
+        strain=search.strain,
+        audit=search.audit("find_lines"),
     output:
         layout.NOTCHES,
     params:
         settings=search.settings("find_lines"),
         code=search.code("find_lines"),
+        key=search.key("find_lines"),
     resources:
         mem_mb=search.memory("find_lines"),
         runtime=search.runtime("find_lines"),

@@ -9,11 +9,13 @@ rule choose_amplitudes:
     input:
         notches=search.notches,
         clusters=search.clusters,
+        audit=search.audit("choose_amplitudes"),
     output:
         layout.AMPLITUDES,
     params:
         settings=search.settings("choose_amplitudes"),
         code=search.code("choose_amplitudes"),
+        key=search.key("choose_amplitudes"),
     resources:
         mem_mb=search.memory("choose_amplitudes"),
         runtime=search.runtime("choose_amplitudes"),
@@ -30,11 +32,13 @@ rule inject:
         notches=search.notches,
         clusters=search.clusters,
         amplitudes=layout.AMPLITUDES,
+        audit=search.audit("inject"),
     output:
         layout.INJECTED,
     params:
         settings=search.settings("inject"),
         code=search.code("inject"),
+        key=search.key("inject"),
     resources:
         mem_mb=search.memory("inject"),
         runtime=search.runtime("inject"),
@@ -50,6 +54,7 @@ rule measure_efficiency:
     input:
         injections=search.outputs("inject", layout.INJECTED),
         background=layout.BACKGROUND,
+        audit=search.audit("measure_efficiency"),
     output:
         layout.EFFICIENCY,
         layout.EFFICIENCY_CURVES,
@@ -57,6 +62,7 @@ rule measure_efficiency:
     params:
         settings=search.settings("measure_efficiency"),
         code=search.code("measure_efficiency"),
+        key=search.key("measure_efficiency"),
     resources:
         mem_mb=search.memory("measure_efficiency"),
         runtime=search.runtime("measure_efficiency"),

@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import json
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -10,47 +11,79 @@ import yaml
 
 from stampas_core.locations import PACKAGE, RESOURCES, ROOT
 
+_HARNESS = PACKAGE / "pipeline" / "job.py"  # starts every stage, and has no say in its result
+_STREAM, _WAVEFORMS = PACKAGE / "data" / "stream.py", PACKAGE / "waveforms"
 
-def code_hash(script: str, without: tuple[str, ...] = ()) -> str:
-    """Hash the script, the modules of the core that it imports however indirectly, and the resources they name.
 
-    Imports are not followed into the modules in `without`.
-    """
+def code_hash(script: str, signals: bool) -> str:
+    """Hash the script, the modules of the core that it imports however indirectly, and the resources they name."""
+    digests = sorted(_inspect(path)[0] for path in modules_of(script, signals))
+    return hashlib.sha256("".join(digests).encode()).hexdigest()[:16]
+
+
+def modules_of(script: str, signals: bool) -> set[Path]:
+    """Without `signals`, the strain's stream never calls the waveform code that it imports."""
     seen, pending = set(), [ROOT / "scripts" / f"{script}.py"]
     while pending:
-        if (path := pending.pop()) not in seen:
+        if (path := pending.pop()) not in seen and path != _HARNESS:
             seen.add(path)
-            pending += [_path_of(name) for name in _inspect(path)[1] if not name.startswith(without)]
-    return hashlib.sha256("".join(sorted(_inspect(path)[0] for path in seen)).encode()).hexdigest()[:16]
-
-
-def _path_of(module: str) -> Path:
-    return PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
+            idle = path == _STREAM and not signals
+            pending += [module for module in _inspect(path)[1] if not (idle and module.is_relative_to(_WAVEFORMS))]
+    return seen
 
 
 @cache
-def _inspect(path: Path) -> tuple[str, list[str]]:
+def _inspect(path: Path) -> tuple[str, set[Path]]:
     """A module's hash, and the core's modules that it imports."""
-    tree, names, resources = ast.parse(path.read_bytes()), [], []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(PACKAGE.name):
-            names += [node.module or "", *(f"{node.module}.{alias.name}" for alias in node.names)]
-        elif isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names if alias.name.startswith(PACKAGE.name)]
-        elif isinstance(node, ast.BinOp) and getattr(node.left, "id", "") == "RESOURCES":
-            resources.append(_resource_text(RESOURCES / getattr(node.right, "value", "")))
-        elif isinstance(body := getattr(node, "body", None), list):
-            body[:] = [
-                line for line in body if not (isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant))
-            ]
-    digest = hashlib.sha256((ast.unparse(tree) + "".join(resources)).encode()).hexdigest()
-    return digest, [name for name in names if "." in name and _path_of(name).is_file()]
+    tree = ast.parse(path.read_bytes())
+    nodes = list(ast.walk(tree))
+    for node in nodes:
+        if isinstance(body := getattr(node, "body", None), list):
+            body[:] = [line for line in body if not _is_docstring(line)]
+    digest = hashlib.sha256(ast.unparse(tree).encode())
+    for resource in _resources(nodes):
+        digest.update(_content(resource))
+    return digest.hexdigest(), {file for node in nodes for name in _imports(node, path) for file in _files_of(name)}
 
 
-def _resource_text(path: Path) -> str:
+def _is_docstring(line: ast.AST) -> bool:
+    return isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant)
+
+
+def _imports(node: ast.AST, path: Path) -> list[str]:
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    if not isinstance(node, ast.ImportFrom):
+        return []
+    package = path.parents[node.level - 1].relative_to(PACKAGE.parent).parts if node.level else ()
+    return [".".join(filter(None, [*package, node.module, alias.name])) for alias in node.names]
+
+
+def _files_of(name: str) -> Iterator[Path]:
+    """The core's files along a dotted name, but for the top one, which holds only the version."""
+    top, *parts = name.split(".")
+    for depth in range(len(parts) if top == PACKAGE.name else 0):
+        stem = PACKAGE.joinpath(*parts[: depth + 1])
+        yield from (file for file in (stem / "__init__.py", stem.with_suffix(".py")) if file.is_file())
+
+
+def _resources(nodes: list[ast.AST]) -> list[Path]:
+    """`RESOURCES / "name"` stands for that file or folder, and any other use of `RESOURCES` for all of them."""
+    uses = [
+        node for node in nodes if isinstance(node, ast.Name) and node.id == "RESOURCES" and type(node.ctx) is ast.Load
+    ]
+    named = [
+        RESOURCES / str(node.right.value)
+        for node in nodes
+        if isinstance(node, ast.BinOp) and node.left in uses and isinstance(node.right, ast.Constant)
+    ]
+    return named if len(named) == len(uses) else [RESOURCES]
+
+
+def _content(path: Path) -> bytes:
     if path.is_dir():
-        return "".join(_resource_text(child) for child in sorted(path.iterdir()))
-    text = path.read_text(encoding="utf-8")
-    return (
-        json.dumps(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))) if path.suffix == ".yaml" else text
-    )
+        children = (child for child in sorted(path.iterdir()) if not child.name.startswith("."))
+        return b"".join(child.name.encode() + _content(child) for child in children)
+    if path.suffix == ".yaml":
+        return json.dumps(yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))).encode()
+    return path.read_bytes()

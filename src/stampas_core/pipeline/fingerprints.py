@@ -1,4 +1,4 @@
-"""What each job's result depends on, apart from its input files. Snakemake reruns a job when this changes.
+"""The settings and data that each job's result depends on, apart from those of the jobs before it.
 
 A setting that a stage reads and that is missing here would leave stale results, so each stage takes whole sections,
 and names the few keys that it leaves out.
@@ -13,15 +13,18 @@ from typing import Any
 from stampas_core.data.intervals import as_array, within
 from stampas_core.data.plan import Network, Plan
 from stampas_core.injections.names import batches, waveforms_by_slug
-from stampas_core.pipeline.code_hash import code_hash
 from stampas_core.settings.model import Model
 
-REACH = 64  # s beyond a window; more than conditioning reads
-ONLY_FOR_SIGNALS = ("stampas_core.waveforms.bank", "stampas_core.waveforms.projection")
+MARGIN = 8  # s; at least what conditioning reads around a window's segments
 
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def time_read(plan: Plan, first: float, last: float) -> tuple[float, float]:
+    """An interval that holds all the strain read for the windows that start from `first` to `last`."""
+    return first - MARGIN, last + plan.settings.maps.window + plan.settings.resolutions[0] + MARGIN
 
 
 def _content_or_name(name: str) -> str:
@@ -43,11 +46,6 @@ class Fingerprints:
         self._gates = {name: as_array(gate[:2] for gate in data.gates) for name, data in plan.data.items()}
         self._notches = {name: digest(data.notches) for name, data in plan.data.items()}
         self._signals = [self._model(signal) for signal in plan.settings.signals]
-        self.code = cache(self._code)
-
-    def _code(self, rule: str) -> str:
-        needs_waveforms = self.plan.settings.signals or rule in ("choose_amplitudes", "inject")
-        return code_hash(rule, () if needs_waveforms else ONLY_FOR_SIGNALS)
 
     def _model(self, model: Model) -> dict[str, Any]:
         return model.model_dump(mode="json") | {"waveform": self._content(model.waveform)}
@@ -55,22 +53,23 @@ class Fingerprints:
     def _sections(self, *names: str) -> dict[str, Any]:
         return {name: self._settings[name] for name in names}
 
-    def _strain(self, detector: str, start: float, end: float) -> dict[str, Any]:
-        """All that decides a detector's strain between two times."""
+    def _strain(self, detector: str, first: float, last: float) -> dict[str, Any]:
+        """All that decides a detector's strain in the windows that start from `first` to `last`."""
         config, data = self.plan.settings.detectors[detector], self.plan.data[detector]
-        start, end, gates = start - REACH, end + REACH, self._gates[detector]
+        (start, end), gates = time_read(self.plan, first, last), self._gates[detector]
+        signals = [signal for signal in self._signals if signal["time"] < end]  # how long each lasts is not known here
         near = ((gates[:, 0] < end) & (gates[:, 1] > start)).nonzero()[0]
         return {
             "noise": config.noise and self._content(config.noise),
             "artefacts": self._settings["detectors"][detector]["artefacts"],
-            "seed": self.plan.settings.seed if config.noise or self._signals else None,
+            "seed": self.plan.settings.seed if config.noise or signals else None,
             "files": [
                 (Path(file.path).name, file.channel, file.size, file.mtime_ns, file.good)
-                for file in data.files_between(start + REACH - 8, end - REACH + self.plan.settings.resolutions[0] + 8)
+                for file in data.files_between(start, end)
             ],
             "readable": within(self._readable[detector], start, end).tolist(),
             "gates": [data.gates[index] for index in near],
-            "signals": [signal for signal in self._signals if signal["time"] < end],
+            "signals": signals,
         }
 
     def _maps(self, detector: str) -> dict[str, Any]:
@@ -81,10 +80,7 @@ class Fingerprints:
         }
 
     def find_lines(self, detector: str) -> dict[str, Any]:
-        window = self.plan.settings.maps.window
-        sample = [
-            (start, self._strain(detector, start, start + window)) for start in self.plan.line_sample(detector).tolist()
-        ]
+        sample = [(start, self._strain(detector, start, start)) for start in self.plan.line_sample(detector).tolist()]
         maps = {key: self._settings["maps"][key] for key in ("window", "fmin", "fmax")}
         return (
             self._sections("gating", "lines")
@@ -94,14 +90,15 @@ class Fingerprints:
 
     def find_clusters(self, detector: str, block: str) -> dict[str, Any]:
         starts = self.plan.blocks[block].starts
-        strain = self._strain(detector, starts[0], starts[-1] + self.plan.settings.maps.window)
-        return self._maps(detector) | self._sections("clusters", "tracks") | {"data": digest([starts, strain])}
+        finders = self._sections("clusters", *["tracks"] * self.plan.settings.tracks.enabled)
+        strain = self._strain(detector, starts[0], starts[-1])
+        return self._maps(detector) | finders | {"data": digest([starts, strain])}
 
     def merge_clusters(self, detector: str) -> dict[str, Any]:
         return {}
 
     def _coherent_part(self, name: str) -> dict[str, Any]:
-        """The maps' settings and data need no mention: a change in them changes the clusters, which are inputs."""
+        """The maps' settings and data need no mention: they are those of the clustering before it."""
         network: Network = self.plan.networks[name]
         lists = [(self.plan.data[d].vetoes, self.plan.data[d].hardware_injections) for d in network.detectors]
         return self._sections("coherent", "target") | {
@@ -145,4 +142,4 @@ class Fingerprints:
         }
 
     def write_report(self) -> dict[str, Any]:
-        return {"settings": digest(self._settings), "notices": digest([self.plan.notices, self.plan.lost])}
+        return {"plan": digest(self.plan.model_dump(mode="json"))}

@@ -7,40 +7,50 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from stampas_core import layout
-from stampas_core.atomic import write_atomically
-from stampas_core.data.plan import Plan
+from stampas_core.atomic import write_atomically, write_only_while
 from stampas_core.errors import InputError
+from stampas_core.pipeline.state import Run, job_name
 
 ERROR_PREFIX = "Error: "
+_NETWORK_EVENTS = frozenset({"socket.connect", "socket.sendto", "socket.getaddrinfo", "socket.gethostbyname"})
 
 
-def run_job(stage: Callable[..., None]) -> None:
-    """Call `stage(plan, folder, **wildcards)` in the run's folder."""
+def run_job(stage: Callable[..., None], online: bool = False) -> None:
+    """Call `stage(plan, folder, **wildcards)` in the run's folder. The rule is the one that the script is named for."""
     parser = argparse.ArgumentParser(description=stage.__doc__)
-    parser.add_argument("plan", type=Path)
+    parser.add_argument("run", type=Run)
     parser.add_argument("wildcards", nargs="*", metavar="name=value")
     arguments, started = parser.parse_args(), time.monotonic()
     wildcards = dict(wildcard.split("=", 1) for wildcard in arguments.wildcards)
+    run, job = arguments.run, job_name(Path(sys.argv[0]).stem, wildcards)
+    if not online:
+        sys.addaudithook(_refuse_network)
+    write_only_while(run.plan_path)
     try:
-        stage(Plan.read(arguments.plan), Path(), **wildcards)
-        _record_usage(Path(sys.argv[0]).stem, "-".join(wildcards.values()) or "all", time.monotonic() - started)
+        plan = run.read_plan()
+        run.unstamp(job)
+        stage(plan, Path(), **wildcards)
+        run.stamp(job)
+        _record_usage(job, time.monotonic() - started)
     except (InputError, OSError) as error:
         sys.exit(f"{ERROR_PREFIX}{error}")
     except MemoryError:
         sys.exit(f"{ERROR_PREFIX}out of memory; shorten `maps.window`, or lower `jobs.lags`")
 
 
-def _record_usage(rule: str, name: str, seconds: float) -> None:
+def _refuse_network(event: str, arguments: tuple[Any, ...]) -> None:
+    """A library that fetches a table unasked would hang on a compute node, or make results depend on the day."""
+    if event in _NETWORK_EVENTS:
+        raise PermissionError("compute jobs do not use the network")
+
+
+def _record_usage(job: str, seconds: float) -> None:
     """Snakemake's benchmark files sample a job, and miss up to 30 s of it. These figures are exact."""
     usage = resource.getrusage(resource.RUSAGE_SELF)
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    record = {
-        "format_version": 1,
-        "cpu": usage.ru_utime + usage.ru_stime,
-        "wall": seconds,
-        "megabytes": megabytes,
-    }
-    write_atomically(Path(layout.USAGE, rule, f"{name}.json"), json.dumps(record))
+    record = {"format_version": 1, "cpu": usage.ru_utime + usage.ru_stime, "wall": seconds, "megabytes": megabytes}
+    write_atomically(Path(layout.USAGE, f"{job}.json"), json.dumps(record))
     print(f"Done in {seconds:.1f} s, with {megabytes:.0f} MB.")

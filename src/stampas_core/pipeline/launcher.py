@@ -2,36 +2,53 @@
 
 import os
 import shutil
+from argparse import Namespace
+from contextlib import chdir
 from pathlib import Path
 
 from stampas_core.errors import InputError
 from stampas_core.locations import ROOT
 from stampas_core.pipeline.lock import lock_folder
-from stampas_core.pipeline.workflow import CONFIG_VARIABLE
-from stampas_core.settings.load import load_settings
+from stampas_core.settings.load import read_config
 
 SLURM_PROFILE = ROOT / "workflow" / "profiles" / "slurm"
+# Outputs are atomic, and the folder has our own lock, which no crash leaves behind.
+ALWAYS = ("--scheduler=greedy", "--rerun-incomplete", "--keep-incomplete", "--nolock")
+# Snakemake's options that run no job, by the starts of their names.
+INSPECTIONS = ("dryrun", "dag", "d3dag", "rulegraph", "filegraph", "summary", "detailed_summary", "list_", "lint")
+CHORES = ("touch", "unlock", "cleanup_metadata", "delete_all_output", "report")
 
 
 def run(config: Path, out: Path, options: list[str]) -> int:
     """Run Snakemake in this process, so that killing the command leaves nothing to hold the folder."""
+    read_config(config)  # a mistyped name should make no folder
     from snakemake import cli
 
-    load_settings(config)  # refuse a bad config before the folder is made
+    from stampas_core.pipeline import hooks, workflow
+
     options = _with_packaged_profile(options, out)
-    given = cli.get_argument_parser().parse_args(options)
-    arguments = ["--snakefile", str(ROOT / "Snakefile"), "--directory", str(out.absolute())]
+    given, out = cli.get_argument_parser().parse_args(options), out.absolute()
+    arguments = [*ALWAYS, f"--snakefile={ROOT / 'Snakefile'}", f"--directory={out}"]
     if not (given.cores or given.jobs or given.profile):
-        arguments += ["--cores", "all"]
-    if not (given.dryrun or given.dag or given.rulegraph or given.summary):
+        arguments.append("--cores=all")
+    os.environ[workflow.CONFIG_VARIABLE] = str(config.absolute())
+    if not _only_inspects(given):
         lock_folder(out)
-        arguments += [] if given.quiet is not None or given.verbose else ["--quiet", "rules", "host"]
-    os.environ[CONFIG_VARIABLE] = str(config.absolute())
+        if not any(getattr(given, name) for name in (*CHORES, "verbose", "printshellcmds")):
+            os.environ[hooks.PLAIN_VARIABLE] = "1"
     try:
-        cli.main([*options, *arguments, "--scheduler", "greedy", "--rerun-incomplete", "--nolock"])
+        cli.main([*arguments, *options])
     except SystemExit as ending:
-        return int(ending.code) if isinstance(ending.code, int) else 1
+        if ending.code:
+            return ending.code if isinstance(ending.code, int) else 1
+    if hooks.latest:
+        with chdir(out):
+            hooks.latest.pop().conclude()
     return 0
+
+
+def _only_inspects(given: Namespace) -> bool:
+    return any(value for name, value in vars(given).items() if name.startswith(INSPECTIONS))
 
 
 def _with_packaged_profile(options: list[str], out: Path) -> list[str]:
@@ -56,4 +73,5 @@ def init(folder: Path) -> None:
     for name, source in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, folder / name)
-    print(f"Wrote {', '.join(files)} in {folder}. Edit the config, then run `snakemake --cores all` there.")
+    print(f"Wrote {', '.join(files)} in {folder}.")
+    print("Edit the config, then run `snakemake --cores all` or `snakemake --profile slurm` there.")

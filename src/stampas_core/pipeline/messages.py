@@ -1,46 +1,48 @@
-"""What a run says as it starts, when it fails, and when it is done."""
+"""What a run says about bad input, about a job that failed, and about its results."""
 
 import json
+import shutil
 import sys
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stampas_core import layout
-from stampas_core.data.plan import YEAR, Plan
+from stampas_core.data.plan import YEAR
 from stampas_core.errors import InputError
 from stampas_core.pipeline.job import ERROR_PREFIX
-from stampas_core.pipeline.lock import lock_folder
 
-STARTED = time.time()
+NEARLY_FULL = 2**20  # bytes
 
 
-def begin(plan: Plan) -> None:
+@contextmanager
+def exit_on_bad_input() -> Iterator[None]:
+    """Snakemake would show any other exception with its traceback."""
     try:
-        lock_folder(Path())
-    except InputError as error:
-        sys.exit(f"{ERROR_PREFIX}{error}")
-    for notice in plan.notices:
-        print(notice, file=sys.stderr)
+        yield
+    except (InputError, OSError) as error:
+        print(f"{ERROR_PREFIX}{error}", file=sys.stderr)
+        raise SystemExit(2) from None
 
 
-def explain_failure(folder: Path) -> None:
-    """Print the last line of each log that this run left unfinished."""
-    causes: dict[str, Path] = {}
-    for log in sorted(folder.glob("logs/**/*.log")):
-        if log.stat().st_mtime >= STARTED:
-            lines = log.read_text(errors="replace").strip().splitlines() or ["the job was stopped, or the disk is full"]
-            if not lines[-1].startswith("Done in"):
-                causes.setdefault(lines[-1].removeprefix(ERROR_PREFIX), log)
-    for cause, log in list(causes.items())[:5]:
-        print(f"{ERROR_PREFIX}{cause}\n  Log: {log.resolve()}", file=sys.stderr)
-    print("Finished work is kept: run the same command again to resume.", file=sys.stderr)
+def cause_of_failure(log: Path, from_executor: str | None) -> str:
+    """The job's own last word if it had one, or else what can be told from outside."""
+    text = ""
+    with suppress(OSError):
+        text = "\n" + log.read_text(errors="replace").strip()
+    if f"\n{ERROR_PREFIX}" in text:
+        return text.rpartition(f"\n{ERROR_PREFIX}")[2]
+    if "\nTraceback" in text:
+        return text.splitlines()[-1]
+    if shutil.disk_usage(Path()).free < NEARLY_FULL:
+        return "No space left on device"
+    return (from_executor or "the job was killed, perhaps for lack of memory").strip().splitlines()[0]
 
 
 def describe_results(folder: Path) -> str:
     summary = json.loads((folder / layout.SUMMARY).read_text())
-    lines = [
-        f"\n{summary['livetime']:,.0f} s searched, against {summary['background_livetime'] / YEAR:.3g} years of background."
-    ]
+    years = summary["background_livetime"] / YEAR
+    lines = [f"\n{summary['livetime']:,.0f} s searched, against {years:.3g} years of background."]
     if summary["blind"]:
         lines.append("The search is blind: zero lag was not computed.")
     elif not summary["loudest"]:

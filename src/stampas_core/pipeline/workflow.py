@@ -1,79 +1,81 @@
-"""All that the Snakefile needs to know: a search's plan, and each rule's inputs, parameters and resources."""
+"""All that the rules need to know: a search's plan, and each job's inputs, parameters and resources."""
 
 import json
 import math
 import os
 import shlex
 import sys
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from stampas_core import layout
-from stampas_core.atomic import write_atomically
 from stampas_core.data.plan import Plan
 from stampas_core.data.planning import make_plan
-from stampas_core.errors import InputError
 from stampas_core.locations import ROOT
-from stampas_core.pipeline.cost import CostModel
-from stampas_core.pipeline.fingerprints import Fingerprints, digest
-from stampas_core.pipeline.graph import list_jobs
+from stampas_core.pipeline.cost import Cost, CostModel
+from stampas_core.pipeline.fingerprints import time_read
+from stampas_core.pipeline.keys import Keys, detectors_of
+from stampas_core.pipeline.messages import exit_on_bad_input
+from stampas_core.pipeline.state import Run, job_name, read_stamp
 from stampas_core.settings.load import make_settings, merge, read_config
 
-CONFIG_VARIABLE, PLAN_VARIABLE = "STAMPAS_CONFIG", "STAMPAS_PLAN"
+CONFIG_VARIABLE, RUN_VARIABLE = "STAMPAS_CONFIG", "STAMPAS_RUN"
 SLOW_UNIT = 0.25  # s; F on a node four times slower than most, for time limits
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 JOB_ENVIRONMENT = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), 1),
+    **dict.fromkeys((*THREAD_VARIABLES, "VECLIB_MAXIMUM_THREADS"), 1),
     "HDF5_USE_FILE_LOCKING": "FALSE",
     "MALLOC_MMAP_MAX_": 0,  # each window frees and takes the same large arrays: keep their pages
     "MALLOC_TRIM_THRESHOLD_": 2**30,
+}
+FINAL_RESULTS = {
+    "merge_background": (layout.BACKGROUND,),
+    "assign_far": (layout.TRIGGERS,),
+    "measure_efficiency": (layout.EFFICIENCY, layout.EFFICIENCY_CURVES, layout.INJECTIONS),
+    "write_report": (layout.REPORT, layout.SUMMARY),
 }
 ByWildcards = Callable[..., Any]
 
 
 def open_search(workflow: Any) -> "Search":
-    """Plan the search in the current folder. A cluster job takes the plan that was made when it was submitted."""
-    if not workflow.is_main_process and PLAN_VARIABLE in os.environ:
-        return Search(Path(os.environ[PLAN_VARIABLE]))
-    try:
-        paths = [Path(path) for path in workflow.configfiles] or [_default_config(Path(workflow.basedir))]
-        content: dict[str, Any] = {}
+    """Plan the search in the current folder. A cluster job takes the plan of the run that submitted it."""
+    with exit_on_bad_input():
+        if not workflow.is_main_process:
+            run = Run(os.environ[RUN_VARIABLE])
+            return Search(workflow, run, run.read_plan())
+        paths, content = _config_paths(workflow), dict[str, Any]()
         for changes in (*map(read_config, paths), workflow.config_settings.config):
             content = merge(content, changes)
         plan = make_plan(make_settings(content, paths[0].absolute().parent, str(paths[0])), Path.cwd())
-        text = plan.model_dump_json()
-        path = Path(layout.STATE, "plans", f"{digest(text)}.json")
-        if not path.exists():
-            write_atomically(path, text)
-    except (InputError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise SystemExit(2) from None
-    os.environ[PLAN_VARIABLE] = str(path)
-    return Search(path)
+        search = Search(workflow, Run(), Plan.model_validate_json(plan.model_dump_json()))  # just as jobs read it
+        os.environ[RUN_VARIABLE] = search.run.name
+        return search
 
 
-def _default_config(beside: Path) -> Path:
-    if CONFIG_VARIABLE in os.environ:
-        return Path(os.environ[CONFIG_VARIABLE])
-    return beside / "config.yaml" if (beside / "config.yaml").exists() else beside / "config" / "demo.yaml"
+def _config_paths(workflow: Any) -> list[Path]:
+    """The configs, each laid over those before it."""
+    given = [*filter(None, [os.environ.get(CONFIG_VARIABLE)]), *workflow.configfiles]
+    own, demo = Path(workflow.basedir, "config.yaml"), Path(workflow.basedir, "config", "demo.yaml")
+    return list(map(Path, given)) or [demo if demo.exists() and not own.exists() else own]
 
 
 class Search:
-    def __init__(self, plan_path: Path) -> None:
-        self.plan_path, self.plan = plan_path, Plan.read(plan_path)
-        self._fingerprints, self._costs = Fingerprints(self.plan), CostModel(self.plan)
-
-    @cached_property
-    def jobs(self) -> dict[str, list[dict[str, str]]]:
-        return list_jobs(self.plan)
+    def __init__(self, workflow: Any, run: Run, plan: Plan) -> None:
+        self.workflow, self.run, self.plan = workflow, run, plan
+        self.keys, self._costs = Keys(plan), CostModel(plan)
+        self.jobs = self.keys.jobs
 
     def command(self, rule: str) -> str:
-        """The start of a job's command. It is no parameter, so a new plan or interpreter alone reruns nothing."""
+        """The start of a job's command. It is no parameter, so a new run or interpreter alone reruns nothing."""
         variables = [f"{name}={value}" for name, value in JOB_ENVIRONMENT.items()]
-        return shlex.join(
-            ["env", *variables, sys.executable, str(ROOT / "scripts" / f"{rule}.py"), str(self.plan_path)]
-        )
+        return shlex.join(["env", *variables, sys.executable, str(ROOT / "scripts" / f"{rule}.py"), self.run.name])
+
+    # Inputs
+
+    @property
+    def results(self) -> list[str]:
+        return [path for rule, paths in FINAL_RESULTS.items() if self.jobs[rule] for path in paths]
 
     def outputs(self, rule: str, pattern: str, *same: str) -> ByWildcards:
         """A function that lists the files of a rule's jobs: those that share the `same` wildcards with the asker."""
@@ -84,44 +86,70 @@ class Search:
 
         return list_outputs
 
-    def _detectors(self, wildcards: Any) -> list[str]:
-        if name := wildcards.get("detector"):
-            return [name]
-        block = wildcards.get("block")
-        return self.plan.networks[self.plan.blocks[block].network].detectors if block else self.plan.detectors
-
     def notches(self, wildcards: Any) -> list[str]:
-        detectors = self._detectors(wildcards) if self.plan.settings.lines.auto else []
+        detectors = detectors_of(self.plan, wildcards) if self.plan.settings.lines.auto else []
         return [layout.NOTCHES.format(detector=detector) for detector in detectors]
 
     def clusters(self, wildcards: Any) -> list[str]:
-        return [layout.CLUSTERS.format(detector=detector) for detector in self._detectors(wildcards)]
+        return [layout.CLUSTERS.format(detector=detector) for detector in detectors_of(self.plan, wildcards)]
 
-    def downloads(self, wildcards: Any) -> list[str]:
-        """The downloaded files that a job reads. A user's own files count through the job's settings instead."""
-        window, block = self.plan.settings.maps.window, wildcards.get("block")
-        names: dict[str, None] = {}
-        for detector in self._detectors(wildcards):
-            if self.plan.settings.detectors[detector].source:
-                for start in self.plan.blocks[block].starts if block else self.plan.line_sample(detector):
-                    files = self.plan.data[detector].files_between(start - 64, start + window + 64)
-                    names |= dict.fromkeys(f"{layout.DOWNLOADS}/{Path(file.path).name}" for file in files)
-        return list(names)
+    def strain(self, wildcards: Any) -> list[str]:
+        """The downloaded files that a job reads. A user's own files count through the job's key instead."""
+        files = [
+            file
+            for detector in detectors_of(self.plan, wildcards)
+            if self.plan.settings.detectors[detector].source
+            for starts in self._windows(detector, wildcards)
+            for file in self.plan.data[detector].files_between(*time_read(self.plan, starts[0], starts[-1]))
+        ]
+        return list(dict.fromkeys(f"{layout.DOWNLOADS}/{Path(file.path).name}" for file in files))
+
+    def _windows(self, detector: str, wildcards: Any) -> Iterable[Any]:
+        """Runs of consecutive windows: a block, the sample for lines, or all that a detector has."""
+        if block := wildcards.get("block"):
+            return [self.plan.blocks[block].starts]
+        if wildcards.get("detector"):
+            return self.plan.line_sample(detector)[:, None]
+        return [block.starts for block in self.plan.blocks_of(detector)]
+
+    def audit(self, rule: str) -> ByWildcards:
+        """No files: it forces a job whose output is out of date where Snakemake's own record would not say so."""
+
+        def force_if_stale(wildcards: Any) -> list[str]:
+            job = job_name(rule, wildcards)
+            if self.workflow.is_main_process and read_stamp(job) != (key := self.keys.by_job.get(job)):
+                outputs = [file.apply_wildcards(dict(wildcards)) for file in self.workflow.get_rule(rule).output]
+                for output in filter(os.path.exists, outputs):
+                    recorded = self.workflow.persistence.params(output)
+                    if not recorded or repr(key) in recorded:
+                        self.workflow.dag.forcefiles.add(output)
+            return []
+
+        return force_if_stale
+
+    # Parameters, which are for the run to compare and not for the job to read
 
     def settings(self, rule: str) -> ByWildcards:
-        return lambda wildcards: json.dumps(getattr(self._fingerprints, rule)(**wildcards), sort_keys=True)
+        return self._parameter(lambda wildcards: json.dumps(self.keys.settings(rule, wildcards), sort_keys=True))
 
     def code(self, rule: str) -> ByWildcards:
-        return lambda wildcards: self._fingerprints.code(rule)
+        return self._parameter(lambda wildcards: self.keys.code(rule))
+
+    def key(self, rule: str) -> ByWildcards:
+        return self._parameter(lambda wildcards: self.keys.by_job[job_name(rule, wildcards)])
+
+    def _parameter(self, function: ByWildcards) -> ByWildcards:
+        return function if self.workflow.is_main_process else lambda wildcards: ""
+
+    # Resources
+
+    def cost(self, rule: str, wildcards: Any) -> Cost:
+        return getattr(self._costs, rule)(**wildcards)
 
     def memory(self, rule: str) -> ByWildcards:
-        """Megabytes, with room for the job's own Snakemake, and more on each retry."""
-        return lambda wildcards, attempt: round(
-            (300 + 1.2 * getattr(self._costs, rule)(**wildcards).megabytes) * attempt
-        )
+        """Megabytes, with room for the job's own two Snakemakes, and more on each retry."""
+        return lambda wildcards, attempt: round((400 + 1.2 * self.cost(rule, wildcards).megabytes) * attempt)
 
     def runtime(self, rule: str) -> ByWildcards:
         """Minutes, with time to compile the kernels, and more on each retry."""
-        return lambda wildcards, attempt: (
-            math.ceil(10 + getattr(self._costs, rule)(**wildcards).units * SLOW_UNIT / 60) * attempt
-        )
+        return lambda wildcards, attempt: math.ceil(10 + self.cost(rule, wildcards).units * SLOW_UNIT / 60) * attempt

@@ -1,0 +1,71 @@
+"""What happens around the jobs: as the run starts, when it fails, and when it is done."""
+
+import logging
+import os
+import sys
+from pathlib import Path
+
+from stampas_core import layout
+from stampas_core.pipeline.lock import lock_folder
+from stampas_core.pipeline.messages import describe_results, exit_on_bad_input
+from stampas_core.pipeline.progress import Progress, Task, is_news
+from stampas_core.pipeline.state import job_name, read_stamp
+from stampas_core.pipeline.workflow import FINAL_RESULTS, Search
+
+PLAIN_VARIABLE = "STAMPAS_PLAIN_PROGRESS"  # set by `stampas run`
+
+latest: list["Hooks"] = []  # for `stampas run`, since Snakemake calls no hook when there is nothing to do
+
+
+class Hooks:
+    def __init__(self, search: Search) -> None:
+        self._search, self._logger = search, search.workflow.logger_manager.logger
+        self._plain = PLAIN_VARIABLE in os.environ and search.workflow.is_main_process
+        self._progress: Progress | None = None
+        if self._plain:
+            latest.append(self)
+            logging.raiseExceptions = False  # or a full disk gives a traceback for each line of the log
+            for handler in self._logger.handlers:
+                if not isinstance(handler, logging.FileHandler):
+                    handler.addFilter(is_news)
+
+    def start(self) -> None:
+        if (search := self._search).workflow.touch:
+            return
+        order = list(search.jobs)
+        jobs = [job for job in search.workflow.dag.needrun_jobs() if job.rule.name in order]
+        jobs.sort(key=lambda job: order.index(job.rule.name))
+        with exit_on_bad_input():
+            lock_folder(Path())
+            search.run.take_over(search.plan, search.keys.by_job)
+            self._remove_old_results({job.rule.name for job in jobs})
+        for notice in search.plan.notices:
+            print(notice, file=sys.stderr)
+        tasks = {job.jobid: Task(job.rule.name, search.cost(job.rule.name, job.wildcards).units) for job in jobs}
+        self._progress = Progress(tasks, self._plain)
+        self._logger.addHandler(self._progress)
+
+    def _remove_old_results(self, to_run: set[str]) -> None:
+        """They take little to make again, and must not outlive the settings that gave them."""
+        if "write_report" in to_run:
+            Path(layout.CANDIDATES).unlink(missing_ok=True)
+        for rule, paths in FINAL_RESULTS.items():
+            if rule in to_run or not self._search.jobs[rule]:
+                for path in paths:
+                    Path(path).unlink(missing_ok=True)
+
+    def succeed(self) -> None:
+        """The report may have been left out, as by `--until`."""
+        report = job_name("write_report", {})
+        if read_stamp(report) == self._search.keys.by_job[report] and Path(layout.SUMMARY).exists():
+            print(describe_results(Path()))
+
+    def fail(self) -> None:
+        if self._progress:
+            print(self._progress.explain_failures(), file=sys.stderr)
+
+    def conclude(self) -> None:
+        """After a success, with or without jobs."""
+        if not self._progress:
+            print("Everything is up to date.", file=sys.stderr)
+            self.succeed()
