@@ -49,7 +49,7 @@ class Progress(logging.Handler):
         self._work, self._work_done = sum(task.work for task in tasks.values()), 0.0
         self._started = self._last_line = time.monotonic()
         self._failures: dict[int, tuple[str, list[Path]]] = {}
-        self._say(f"{len(tasks):,} jobs to run: " + ", ".join(f"{rule} {n:,}" for rule, n in self._wanted.items()))
+        self._say("Jobs to run: " + ", ".join(f"{rule} {n:,}" for rule, n in self._wanted.items()))
 
     def emit(self, record: Any) -> None:
         event = getattr(record, "event", None)

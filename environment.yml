@@ -1,0 +1,27 @@
+# conda env create -f environment.yml && conda activate stampas
+# The packages are those of pyproject.toml.
+name: stampas
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python>=3.11
+  - gwosc>=0.8
+  - gwpy>=4.0
+  - h5py>=3.10
+  - igwn-ligolw>=2.1
+  - igwn-segments>=2.1
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - psutil>=6
+  - pydantic>=2.9
+  - pyyaml>=6
+  - requests>=2.31
+  - scipy>=1.14
+  - pip
+  - pip:
+      - lalsuite>=7.25
+      - snakemake>=9.27,<10
+      - snakemake-executor-plugin-slurm>=2.8,<3
+      - --editable .

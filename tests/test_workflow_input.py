@@ -1,0 +1,135 @@
+"""A fresh folder, bad input, and the limits that a job runs under."""
+
+import re
+import socket
+import sys
+
+import pytest
+from workflows import (
+    AWKWARD,
+    INJECTIONS,
+    SNAKEMAKE,
+    STAMPAS,
+    T,
+    call,
+    from_files,
+    plan_of,
+    run,
+    run_command,
+    write_config,
+    write_strain,
+)
+
+from stampas_core import layout
+from stampas_core.locations import ROOT
+from stampas_core.pipeline.keys import READS, Keys
+from stampas_core.pipeline.messages import cause_of_failure
+from stampas_core.pipeline.state import Run
+
+BAD = {
+    "unknown key": ({"clusters": {"treshold": 2}}, "unknown key `clusters.treshold`"),
+    "impossible value": ({"maps": {"window": -1}}, "`maps.window`"),
+    "missing file": ({"detectors": {"H1": {"noise": None, "files": "{absent}.hdf5"}}}, "{absent}.hdf5"),
+    "no coincident time": ({"detectors": {"H1": {"segments": "early.txt"}}}, "no coincident time"),
+}
+QUICK = [("stampas", "missing file"), ("snakemake", "unknown key")]
+
+
+def plain_command(config):
+    return [*SNAKEMAKE, "-s", ROOT / "Snakefile", "-d", config.parent, "--cores", "1", "--configfile", config]
+
+
+@pytest.mark.parametrize(
+    ("program", "case"),
+    [
+        pytest.param(program, case, marks=[] if (program, case) in QUICK else pytest.mark.slow)
+        for program in ("stampas", "snakemake")
+        for case in BAD
+    ],
+)
+def test_bad_input_stops_before_any_job(tmp_path, program, case):
+    (tmp_path / "early.txt").write_text(f"{T - 900} {T - 800}\n")
+    config = write_config(tmp_path, BAD[case][0])
+    said = call((run_command if program == "stampas" else plain_command)(config), succeeds=False)
+    assert said.startswith("Error: ") and said.count("\n") == 1 and BAD[case][1] in said
+    assert not (tmp_path / "logs").exists()
+
+
+def test_a_missing_config_makes_no_folder(tmp_path):
+    assert "absent.yaml" in run(tmp_path / "new/absent.yaml", succeeds=False)
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_failed_job_shows_its_cause_and_its_log(tmp_path):
+    config = write_config(tmp_path, from_files(tmp_path))
+    damaged = write_strain(tmp_path / "strain {0}", "H1", T - 8, 60, nan_at=T + 10)
+    said = run(config, "--cores", "1", layout.CLUSTERS.format(detector="H1"), succeeds=False)
+    cause, log = re.search(r"^Error: (.*)\n  Log: (.*)", said, re.M).groups()
+    assert damaged.name in cause and "NaN" in cause and str(T + 10) in cause
+    assert cause in (tmp_path / log).read_text()
+    assert len(said.splitlines()) == 5, said
+
+
+@pytest.mark.parametrize(
+    ("log", "cause"),
+    [
+        ("a warning\nError: one\n  and two\n", "one\n  and two"),
+        ("Traceback (most recent call last):\n  File ...\nKeyError: 3\n", "KeyError: 3"),
+        ("a warning\n", "SLURM status is: 'TIMEOUT'"),
+    ],
+)
+def test_the_cause_of_a_failure(tmp_path, log, cause):
+    (tmp_path / "job.log").write_text(log)
+    assert cause_of_failure(tmp_path / "job.log", "SLURM status is: 'TIMEOUT'") == cause
+
+
+def test_init_gives_a_folder_with_the_whole_dag(tmp_path):
+    folder = tmp_path / AWKWARD
+    call([*STAMPAS, "init", folder])
+    assert "exists already" in call([*STAMPAS, "init", folder], succeeds=False)
+    with (folder / "config.yaml").open("a") as config:
+        config.write(f"injections: {INJECTIONS}\n")
+    graph = call([*SNAKEMAKE, "--dag", "--profile", "slurm"], cwd=folder)
+    assert set(re.findall(r'label = "(\w+)', graph)) == {*READS, "all"}
+    assert not (folder / "results").exists()
+
+
+def test_the_picture_in_the_docs_has_every_rule():
+    picture = (ROOT / "docs/images/rules.svg").read_text()
+    assert set(re.findall(r">(\w+)</text>", picture)) == {*READS, "all", "download_strain"}
+
+
+@pytest.fixture
+def job(tmp_path, monkeypatch):
+    """A function that runs a line of Python as the stage of a job."""
+    monkeypatch.chdir(tmp_path)
+    plan, current = plan_of(write_config(tmp_path)), Run()
+    current.take_over(plan, Keys(plan).by_job)
+
+    def run_line(line, online=False, **keywords):
+        (tmp_path / "assign_far.py").write_text(
+            "import socket\nfrom stampas_core.atomic import write_atomically\n"
+            "from stampas_core.pipeline.job import run_job\nfrom stampas_core.pipeline.state import Run\n"
+            f"run_job(lambda plan, folder: {line}, online={online})"
+        )
+        return call([sys.executable, "assign_far.py", current.name], **keywords)
+
+    return run_line
+
+
+def test_only_a_download_may_use_the_network(job):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        connect = f"socket.socket().connect({server.getsockname()})"
+        assert "do not use the network" in job(connect, succeeds=False)
+        job(connect, online=True)
+
+
+def test_a_job_cannot_write_once_another_run_has_taken_over(job, tmp_path):
+    (tmp_path / "work").mkdir()
+    leftover, lookalike = tmp_path / f"work/.partial-{'0' * 32}.h5", tmp_path / "work/.partial-notes.txt"
+    for path in (leftover, lookalike):
+        path.touch()
+    line = "[write_atomically(folder / 'early', ''), Run().take_over(plan, {}), write_atomically(folder / 'late', '')]"
+    assert "a later run has taken over" in job(line, succeeds=False)
+    assert [path.exists() for path in (tmp_path / "early", tmp_path / "late")] == [True, False]
+    assert list(tmp_path.rglob(".partial-*")) == [lookalike]

@@ -1,0 +1,245 @@
+"""Every config key, list file and module reaches the key of each job whose result it can change, and no other."""
+
+import shutil
+import typing
+
+import pytest
+from workflows import INJECTIONS, T, content, copy_project, from_files, plan_of, write_config
+
+from stampas_core import layout
+from stampas_core.locations import PACKAGE, RESOURCES, ROOT
+from stampas_core.maps.transform import reach_of_half
+from stampas_core.pipeline import code_hash
+from stampas_core.pipeline.fingerprints import time_read
+from stampas_core.pipeline.keys import READS, Keys
+from stampas_core.pipeline.serial import STAGES, run_search
+from stampas_core.pipeline.state import job_name
+from stampas_core.settings.fields import Section
+from stampas_core.settings.model import Settings
+
+# The rules that run again.
+REPORT = {"write_report"}
+EFFICIENCY = REPORT | {"measure_efficiency"}
+BACKGROUND = EFFICIENCY | {"correlate_slides", "merge_background", "assign_far"}
+INJECTED = EFFICIENCY | {"choose_amplitudes", "inject"}
+COHERENT = BACKGROUND | INJECTED | {"correlate_zero_lag"}
+CLUSTERS = COHERENT | {"find_clusters", "merge_clusters"}
+ALL = CLUSTERS | {"find_lines"}
+
+SIGNAL = {"waveform": "ADI-A", "time": T + 50, "hrss": 1e-21, "ra": 30, "dec": 45}
+WAVEFORM = INJECTIONS["waveforms"][0]
+LISTS = {"times.txt": f"{T + 100} {T + 110}\n", "long.txt": f"{T} {T + 200}\n", "notches.txt": "59 61\n"}
+TARGET = {"ra": 30, "dec": 45}
+TRACKS = {"tracks": {"enabled": True}}
+WITHOUT_A_KEY = {  # what is covered otherwise
+    "format_version": "has one value",
+    "preset": "only sets other keys",
+    "detectors.source": "gives other files; see test_workflow_downloads",
+    "gwosc.host": "a mirror has the same files",
+    "detectors.channel": "counts through each file's record",
+    "quality.require": "counts through each file's good time",
+    "quality.veto": "counts through the vetoes",
+}
+# Key: its new value, and what runs again. H1 is simulated, and L1 is read from files.
+CHANGES = {
+    "detectors.files": (["other"], ALL),
+    "detectors.noise": ("O2-V1", ALL),
+    "detectors.artefacts.glitches": (100, ALL),
+    "detectors.artefacts.lines": (3, ALL),
+    "detectors.artefacts.drift": (0.1, ALL),
+    "detectors.segments": ("long.txt", ALL),
+    "detectors.exclude": ("times.txt", ALL),
+    "detectors.vetoes": ("times.txt", COHERENT),
+    "detectors.notches": ("notches.txt", CLUSTERS),
+    "detectors.gates": ("times.txt", ALL),
+    "span": ([T, T + 200], ALL),
+    "seed": (2, ALL),
+    "blind": (True, REPORT),
+    "gating.threshold": (9, ALL),
+    "gating.taper": (0.5, ALL),
+    "lines.auto": (False, CLUSTERS),
+    "lines.threshold": (1.3, ALL),
+    "lines.fraction": (0.4, ALL),
+    "lines.windows": (3, ALL),
+    "maps.window": (48, ALL),
+    "maps.fmin": (30, ALL),
+    "maps.fmax": (200, ALL),
+    "maps.resolutions": ([4, 2, 1], ALL),
+    "maps.psd": ("frequency-median", CLUSTERS),
+    "clusters.threshold": (2.1, CLUSTERS),
+    "clusters.min_pixels": (16, CLUSTERS),
+    "clusters.radius": ([1, 2], CLUSTERS),
+    "clusters.findtrack": (None, CLUSTERS),
+    "tracks.enabled": (True, ALL),  # which adds resolutions
+    "tracks.resolutions": ([2, 1], ALL),
+    "tracks.threshold": (17.5, CLUSTERS),
+    "coherent.statistic": ("likelihood", COHERENT),
+    "coherent.epsilon": (0.9, COHERENT),
+    "coherent.rveto": (None, COHERENT),
+    "coherent.delays": ("paper", COHERENT),
+    "coherent.weights": ("equal", COHERENT),
+    "background.lags": (4, BACKGROUND),
+    "background.minilag": (8, COHERENT),
+    "background.keep": (100, BACKGROUND),
+    "target.ra": (31, COHERENT),
+    "target.dec": (46, COHERENT),
+    "target.on_source": ([T + 50, T + 150], COHERENT),
+    "signals.waveform": ("ADI-B", ALL),
+    "signals.parameters": ({"mass": 6}, ALL),
+    "signals.time": (T + 51, ALL),
+    "signals.hrss": (2e-21, ALL),
+    "signals.ra": (31, ALL),
+    "signals.dec": (46, ALL),
+    "signals.psi": (1, ALL),
+    "signals.inclination": (1, ALL),
+    "injections.waveforms.waveform": ("ADI-B", INJECTED),
+    "injections.waveforms.parameters": ({"mass": 6}, INJECTED),
+    "injections.waveforms.name": ("mine", INJECTED),
+    "injections.waveforms.hrss": ([2e-22, 1e-20], INJECTED),
+    "injections.count": (3, EFFICIENCY | {"inject"}),
+    "injections.far": (2e6, EFFICIENCY),
+    "injections.position": ([10, 20], INJECTED),
+    "jobs.windows": (7, CLUSTERS),
+    "jobs.lags": (2, BACKGROUND),
+}
+OUTPUTS = {
+    "find_lines": layout.NOTCHES,
+    "find_clusters": layout.CLUSTER_BLOCK,
+    "merge_clusters": layout.CLUSTERS,
+    "correlate_slides": layout.SLIDES,
+    "merge_background": layout.BACKGROUND,
+    "correlate_zero_lag": layout.ZERO_LAG,
+    "assign_far": layout.TRIGGERS,
+    "choose_amplitudes": layout.AMPLITUDES,
+    "inject": layout.INJECTED,
+    "measure_efficiency": layout.EFFICIENCY,
+}
+
+
+def config_keys(annotation, prefix=""):
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        fields = {f"{prefix}.{name}": field.annotation for name, field in annotation.model_fields.items()}
+        return {key for name, inner in fields.items() for key in config_keys(inner, name) or {name}}
+    return {key for part in typing.get_args(annotation) for key in config_keys(part, prefix)}
+
+
+def before_and_after(key):
+    """The changes to the config in which the key has a say, and those that also give it its new value."""
+    section, name, value = key.split(".")[0], key.split(".")[-1], CHANGES[key][0]
+    if section == "signals":
+        return {"signals": [SIGNAL]}, {"signals": [SIGNAL | {name: value}]}
+    if key.startswith("injections.waveforms"):
+        return {}, {"injections": {"waveforms": [WAVEFORM | {name: value}]}}
+    for part in reversed(key.replace("detectors", "detectors.L1" if name == "files" else "detectors.H1").split(".")):
+        value = {part: value}
+    return {} if name == "enabled" else {"target": {"target": TARGET}, "tracks": TRACKS}.get(section, {}), value
+
+
+@pytest.fixture(scope="module")
+def planned(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+    files = from_files(folder)["detectors"]["L1"]
+    shutil.copytree(folder / files["files"], folder / "other", copy_function=shutil.copyfile)
+    for name, text in LISTS.items():
+        (folder / name).write_text(text)
+    base = {"detectors": {"L1": files}, "lines": {"auto": True}, "injections": INJECTIONS}
+
+    def plan(*changes):
+        return plan_of(write_config(folder, base, *changes))
+
+    plan.folder = folder
+    return plan
+
+
+def rerun(before, after):
+    old = Keys(before).by_job
+    return {job.split("/")[0] for job, key in Keys(after).by_job.items() if old.get(job) != key}
+
+
+def test_the_table_has_every_config_key():
+    assert {key[1:] for key in config_keys(Settings)} == {*CHANGES, *WITHOUT_A_KEY}
+
+
+@pytest.mark.parametrize("key", CHANGES)
+def test_what_a_key_runs_again(planned, key):
+    before, after = before_and_after(key)
+    assert rerun(planned(before), planned(before, after)) == CHANGES[key][1]
+
+
+@pytest.mark.slow
+def test_jobs_that_keep_their_key_would_give_the_same_again(planned, tmp_path):
+    """The table above is checked against what the stages really read."""
+    run_search(base := planned(), tmp_path)
+    old, checked = Keys(base).by_job, 0
+    for before, after in map(before_and_after, CHANGES):
+        keys = Keys(planned(before, after))
+        for rule, stage in STAGES.items():
+            for job in keys.jobs[rule]:
+                if old.get(name := job_name(rule, job)) == keys.by_job[name]:
+                    kept = content(output := tmp_path / OUTPUTS[rule].format(**job))
+                    stage(keys.plan, tmp_path, **job)
+                    assert content(output) == kept, f"{name} is stale after {after}"
+                    checked += 1
+    assert checked > 100
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new", "expected"),
+    [
+        ("vetoes", LISTS["times.txt"], f"{T + 100} {T + 111}\n", COHERENT),
+        ("gates", LISTS["times.txt"], f"{T + 100} {T + 111}\n", ALL),
+        ("notches", "59 61\n", "59 62\n", CLUSTERS),
+        ("notches", "59 61\n", "# the mains\n59.0 61.0\n", set()),
+        ("noise", "5 1e-23\n4000 1e-23\n", "5 1e-23\n4000 2e-23\n", ALL),
+    ],
+)
+def test_a_file_that_is_edited_in_place(planned, kind, old, new, expected):
+    plans = []
+    for text in (old, new):
+        (planned.folder / "edited.txt").write_text(text)
+        plans.append(Keys(planned({"detectors": {"H1": {kind: "edited.txt"}}})).by_job)
+    assert {job.split("/")[0] for job in plans[0] if plans[0][job] != plans[1][job]} == expected
+
+
+@pytest.mark.parametrize("resolutions", [[4, 2], [0.125]])
+def test_the_strain_in_a_key_is_all_that_a_window_reads(planned, resolutions):
+    plan = planned({"maps": {"resolutions": resolutions}})
+    (before, after), (start, end) = reach_of_half(plan), time_read(plan, T, T)
+    assert start <= T - before and T + plan.settings.maps.window / 2 + after <= end
+
+
+def test_every_rule_has_a_script_and_a_key(planned):
+    scripts = {path.stem for path in (ROOT / "scripts").glob("*.py")}
+    assert scripts == set(Keys(planned()).jobs) == {*READS, "download_strain"}
+
+
+def test_every_module_of_a_stage_is_in_its_code_hash():
+    for script, package in [("find_clusters", "maps"), ("correlate_slides", "coherence")]:
+        assert set((PACKAGE / package).rglob("*.py")) <= code_hash.modules_of(script, signals=False)
+    assert not any("coherence" in path.parts for path in code_hash.modules_of("find_clusters", signals=True))
+    bank = PACKAGE / "waveforms/bank.py"
+    assert bank in code_hash.modules_of("find_clusters", True) - code_hash.modules_of("find_clusters", False)
+
+
+@pytest.mark.parametrize(
+    ("source", "edited"),
+    [
+        ("from stampas_core.parts import piece", "src/stampas_core/parts/inner.py"),
+        ("def later():\n    import stampas_core.parts.inner", "src/stampas_core/parts/inner.py"),
+        ("RESOURCES / 'noise' / name", "resources/noise/O2-H1.txt"),
+        ("RESOURCES.joinpath(name)", "resources/noise/O2-H1.txt"),
+    ],
+)
+def test_the_code_hash_follows_packages_and_resources(tmp_path, monkeypatch, source, edited):
+    package = copy_project(tmp_path) / "src/stampas_core"
+    for name, place in {"ROOT": tmp_path, "PACKAGE": package, "RESOURCES": tmp_path / RESOURCES.name}.items():
+        monkeypatch.setattr(code_hash, name, place)
+    (package / "parts").mkdir()
+    (package / "parts/__init__.py").write_text("from .inner import piece")
+    (tmp_path / "scripts/new.py").write_text(source)
+    hashes = []
+    for value in (1, 1, 2):
+        (tmp_path / edited).write_text(f"piece = {value}")
+        code_hash._inspect.cache_clear()
+        hashes.append(code_hash.code_hash("new", signals=False))
+    assert hashes[0] == hashes[1] != hashes[2]

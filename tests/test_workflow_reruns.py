@@ -1,0 +1,146 @@
+"""What Snakemake would run again after each kind of change to one finished search, in an awkwardly named folder."""
+
+import json
+import os
+import re
+import shutil
+from types import SimpleNamespace
+
+import pytest
+from workflows import (
+    AWKWARD,
+    INJECTIONS,
+    T,
+    clean_results,
+    copy_project,
+    from_files,
+    results,
+    run,
+    would_run,
+    write_config,
+    write_strain,
+)
+
+from stampas_core import layout
+
+BASE = {"injections": INJECTIONS, "jobs": {"windows": 7, "lags": 2}}  # two blocks of windows, and two of lags
+ENDING = {"merge_background": 1, "assign_far": 1, "measure_efficiency": 1, "write_report": 1}
+COHERENT = {"correlate_slides": 4, "correlate_zero_lag": 2, "choose_amplitudes": 1, "inject": 1} | ENDING
+CLUSTERING = {"find_clusters": 4, "merge_clusters": 2} | COHERENT
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """Run blind first, then unblinded."""
+    folder = tmp_path_factory.mktemp("finished") / AWKWARD
+    changes = (from_files(folder), BASE)
+    blind = run(write_config(folder, *changes, {"blind": True}))
+    zero_lag = [*folder.glob("work/zero_lag/*"), *folder.glob(layout.TRIGGERS)]
+    unblinded = run(write_config(folder, *changes))
+    shutil.copytree(folder, folder.with_name("backup"))
+    return SimpleNamespace(folder=folder, changes=changes, blind=blind, zero_lag=zero_lag, unblinded=unblinded)
+
+
+@pytest.fixture
+def changed(finished):
+    """A function that changes the config. The folder is put back afterwards."""
+    yield lambda *changes: write_config(finished.folder, *finished.changes, *changes)
+    shutil.rmtree(finished.folder)
+    shutil.copytree(finished.folder.with_name("backup"), finished.folder)
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+def test_results_are_those_of_the_jobs_run_in_one_piece(finished, changed, tmp_path):
+    assert results(finished.folder) == clean_results(changed({"jobs": {"windows": 64, "lags": 500}}), tmp_path)
+
+
+def test_unblinding_runs_zero_lag_far_and_report(finished):
+    assert "The search is blind" in finished.blind and not finished.zero_lag
+    assert "Jobs to run: correlate_zero_lag 2, assign_far 1, write_report 1\n" in finished.unblinded
+
+
+def test_progress_is_plain_and_ends_with_the_results(finished):
+    progress, ending = finished.unblinded.split("\n\n")
+    assert all(re.fullmatch(r"\d:\d\d:\d\d +\d+%  \w+ +\d of \d", line) for line in progress.splitlines()[1:])
+    assert "100%  write_report" in progress
+    assert "Loudest candidates" in ending and f"Report: {finished.folder / layout.REPORT}" in ending
+
+
+def test_every_job_leaves_a_log_and_a_benchmark(finished):
+    logs, jobs = finished.folder / "logs", sum(CLUSTERING.values())
+    assert len(list(logs.rglob("*.log"))) == len(list(logs.rglob("*.tsv"))) == jobs
+
+
+def test_order_comments_and_a_reinstall_run_nothing(changed, tmp_path):
+    config, project = changed(), copy_project(tmp_path / AWKWARD)
+    config.write_text("# a comment\n" + json.dumps(json.loads(config.read_text(), object_pairs_hook=_reversed)))
+    edit(project / "src/stampas_core/maps/builder.py", '"""', '# A comment.\n"""Another docstring. ')
+    edit(project / "src/stampas_core/__init__.py", '__version__ = "', '__version__ = "9')
+    said = run(config, env=os.environ | {"PYTHONPATH": str(project / "src")})
+    assert "Everything is up to date" in said and "Loudest candidates" in said
+
+
+def _reversed(pairs):
+    return dict(reversed(pairs))
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({"background": {"lags": 5}}, {"correlate_slides": 4} | ENDING),  # of 6: lags 3 and 4, and 5
+        (
+            {"injections": {"waveforms": [*INJECTIONS["waveforms"], "ADI-B"]}},
+            {"choose_amplitudes": 1, "inject": 1, "measure_efficiency": 1, "write_report": 1},
+        ),
+        ({"coherent": {"epsilon": 0.9}}, COHERENT),
+        ({"clusters": {"threshold": 2.1}}, CLUSTERING),
+    ],
+    ids=["more lags", "another waveform", "coherent", "clustering"],
+)
+def test_a_setting(changed, change, expected):
+    assert would_run(changed(change)) == expected
+
+
+@pytest.mark.parametrize(("module", "expected"), [("coherence/slides", COHERENT), ("finders/burstegard", CLUSTERING)])
+def test_code(changed, tmp_path, module, expected):
+    project = copy_project(tmp_path)
+    edit(project / f"src/stampas_core/{module}.py", "\nimport numpy", "\nEDITED = True\nimport numpy")
+    assert would_run(changed(), env=os.environ | {"PYTHONPATH": str(project / "src")}) == expected
+
+
+def test_one_strain_file(finished, changed):
+    write_strain(finished.folder / "strain {0}", "H1", T + 172, 60, seed=1)
+    assert would_run(changed()) == {"find_clusters": 1, "merge_clusters": 1} | COHERENT
+
+
+def test_a_change_counts_without_snakemakes_records(finished, changed):
+    shutil.rmtree(finished.folder / ".snakemake")
+    assert would_run(changed({"coherent": {"epsilon": 0.9}})) == COHERENT
+
+
+def test_an_output_made_under_another_key_than_snakemake_recorded(finished, changed):
+    """As a cluster job leaves it, when it outlives a killed run whose settings were then taken back."""
+    (finished.folder / layout.STATE / "stamps/assign_far/all").write_text("another key")
+    assert would_run(changed()) == {"assign_far": 1, "write_report": 1}
+
+
+@pytest.mark.slow
+def test_new_maps_count_even_if_the_clusters_come_out_the_same(finished, changed):
+    """A run that stops after the clusters leaves the coherent stage inputs with the checksums that it knows."""
+    clusters = finished.folder / layout.CLUSTERS.format(detector="H1")  # it holds the settings of the blind run
+    before = clusters.read_bytes()
+    write_strain(finished.folder / "strain {0}", "H1", T + 172, 60)
+    assert "Loudest" not in run(changed({"blind": True}), "--until", "merge_clusters")
+    assert clusters.read_bytes() == before
+    assert would_run(changed()) == COHERENT
+
+
+@pytest.mark.slow
+def test_results_do_not_outlive_their_settings(finished, changed):
+    assert "Jobs to run: write_report 1\n" in run(changed({"blind": True, "injections": None}))
+    assert not any((finished.folder / path).exists() for path in (layout.TRIGGERS, layout.EFFICIENCY))
+    assert would_run(changed()) == {"assign_far": 1, "measure_efficiency": 1, "write_report": 1}
