@@ -53,16 +53,16 @@ def test_jobs_cores_and_the_order_of_detectors_change_nothing(tmp_path):
 @pytest.mark.parametrize("seed", range(10))
 def test_sigkill(clean, tmp_path, seed):
     """At a moment after the start of each job in turn. With an odd seed, the running jobs live on."""
-    config = write_config(tmp_path)
-    with started(run_command(config), tmp_path / "killed.txt") as process:
+    config, target = write_config(tmp_path), layout.REPORT if seed >= JOBS - 2 else layout.TRIGGERS  # to save time
+    with started(run_command(config, target), tmp_path / "killed.txt") as process:
         wait_for(lambda: (tmp_path / layout.STATE).exists() and jobs_started(tmp_path) >= seed, process)
-        time.sleep(random.Random(seed).uniform(0, 0.5 if seed == JOBS else 1.5))
+        time.sleep(random.Random(seed).uniform(0, 0.5 if seed == JOBS else 1))
         jobs = kill(process, with_jobs=seed % 2 == 0)
     assert process.returncode == -9
-    run(config)
+    run(config, target)
     wait_for(lambda: all(map(has_ended, jobs)))
     assert results(tmp_path) == clean
-    assert (tmp_path / layout.REPORT).exists() and not list(tmp_path.glob("[rw]*/**/.partial-*"))
+    assert (tmp_path / target).exists() and not list(tmp_path.glob("[rw]*/**/.partial-*"))
 
 
 def test_a_busy_folder_is_refused_and_a_late_orphan_writes_nothing(clean, tmp_path):

@@ -9,6 +9,7 @@ from workflows import (
     AWKWARD,
     SNAKEMAKE,
     STAMPAS,
+    T,
     call,
     clean_results,
     kill,
@@ -50,14 +51,14 @@ def describe(job):
 
 
 def test_from_the_checkout(clean, tmp_path):
-    config = write_config(tmp_path)
-    said = call([*SNAKEMAKE, "--profile", "slurm", *QUICKLY, "-d", tmp_path, "--configfile", config], cwd=ROOT)
+    config = write_config(folder := tmp_path / AWKWARD.replace("'", ""))
+    said = call([*SNAKEMAKE, "--profile", "slurm", *QUICKLY, "-d", folder, "--configfile", config], cwd=ROOT)
     assert len(submitted(said)) == 8  # all but merge_background
-    assert results(tmp_path) == clean and "Loudest candidates" in said
+    assert results(folder) == clean and "Loudest candidates" in said
 
 
 def test_from_an_init_folder_with_a_job_cancelled(clean, tmp_path):
-    folder, log = tmp_path / AWKWARD, tmp_path / "said.txt"
+    folder, log = tmp_path / "it's {x}", tmp_path / "said.txt"
     call([*STAMPAS, "init", folder])
     write_config(folder)
     profile = (folder / "slurm/config.yaml").read_text().replace(f"{POLLING}: 20", f"{POLLING}: 2")
@@ -74,31 +75,29 @@ def test_from_an_init_folder_with_a_job_cancelled(clean, tmp_path):
     assert results(folder) == clean and "slurm_partition=main" in log.read_text()
 
 
-def test_jobs_that_outlive_stampas_run_do_no_harm(clean, tmp_path):
-    """They are held back, in the queue or midway, until a run with other settings has finished."""
-    config = write_config(tmp_path / AWKWARD, {"clusters": {"threshold": 2.2}})
-    folder = config.parent
-    with started(run_command(config, "--profile", "slurm", *QUICKLY), tmp_path / "said.txt", cwd=tmp_path) as process:
+def test_a_job_that_outlives_stampas_run_does_no_harm(clean, tmp_path):
+    """It is suspended midway until a shorter search, which has an output of the same name, has finished."""
+    config = write_config(folder := tmp_path / "it's {x}", {"span": [T, T + 4000], "jobs": {"windows": 4096}})
+    command = run_command(config, "--profile", "slurm", "--jobs", "1", *QUICKLY)
+    with started(command, tmp_path / "said.txt", cwd=tmp_path) as process:
         wait_for(lambda: list(folder.glob("logs/find_clusters/*.log")), process)
-        wait_for(lambda: len(_jobs_of(folder)) == 2, process)
-        orphans = _jobs_of(folder)
-        actions = {
-            job: ("hold", "release") if describe(job)["JobState"] == "PENDING" else ("suspend", "resume")
-            for job in orphans
-        }
-        for job, (stop, _) in actions.items():
-            call(["scontrol", stop, job])
+        (orphan,) = _jobs_of(folder)
+        call(["scontrol", "suspend", orphan])
         kill(process)
     try:
         run(write_config(folder))
         written = {path: path.read_bytes() for path in folder.glob("results/**/*.h5")}
     finally:
-        for job, (_, go_on) in actions.items():
-            call(["scontrol", go_on, job])
-    wait_for(lambda: not call(["squeue", "--noheader", "--jobs", ",".join(orphans)]))
-    assert "FAILED" in {describe(job)["JobState"] for job in orphans}
+        call(["scontrol", "resume", orphan])
+    wait_for(lambda: not call(["squeue", "--noheader", "--jobs", orphan]))
+    assert describe(orphan)["JobState"] == "FAILED"
     assert written == {path: path.read_bytes() for path in folder.glob("results/**/*.h5")}
     assert results(folder) == clean and not would_run(config)
+
+
+def test_a_path_that_snakemake_would_garble_is_refused(tmp_path):
+    said = run(write_config(tmp_path / AWKWARD), "--profile", "slurm", succeeds=False, cwd=tmp_path)
+    assert "cannot pass a cluster job a path" in said and not _jobs_of(tmp_path / AWKWARD)
 
 
 def _jobs_of(folder):

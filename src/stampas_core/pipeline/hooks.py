@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from stampas_core import layout
+from stampas_core.errors import InputError
 from stampas_core.pipeline.lock import lock_folder
 from stampas_core.pipeline.messages import describe_results, exit_on_bad_input
 from stampas_core.pipeline.progress import Progress, Task, is_news
@@ -15,6 +16,16 @@ from stampas_core.pipeline.workflow import FINAL_RESULTS, Search
 PLAIN_VARIABLE = "STAMPAS_PLAIN_PROGRESS"  # set by `stampas run`
 
 latest: list["Hooks"] = []  # for `stampas run`, since Snakemake calls no hook when there is nothing to do
+
+
+def _check_paths(paths: list[Path]) -> None:
+    """Snakemake quotes the paths in a cluster job's command as Python does, which a shell may read otherwise."""
+    for path in map(str, paths):
+        if "\\" in repr(path) or ("'" in path and any(special in path for special in "$`")):
+            raise InputError(
+                f"{path}: Snakemake cannot pass a cluster job a path that has a backslash, or an apostrophe "
+                'as well as one of " $ `; rename it'
+            )
 
 
 class Hooks:
@@ -36,6 +47,8 @@ class Hooks:
         jobs = [job for job in search.workflow.dag.needrun_jobs() if job.rule.name in order]
         jobs.sort(key=lambda job: order.index(job.rule.name))
         with exit_on_bad_input():
+            if not search.workflow.local_exec:
+                _check_paths([Path.cwd(), search.workflow.main_snakefile, *search.workflow.configfiles])
             lock_folder(Path())
             search.run.take_over(search.plan, search.keys.by_job)
             self._remove_old_results({job.rule.name for job in jobs})

@@ -1,5 +1,6 @@
 """All that the rules need to know: a search's plan, and each job's inputs, parameters and resources."""
 
+import inspect
 import json
 import math
 import os
@@ -58,6 +59,12 @@ def _config_paths(workflow: Any) -> list[Path]:
     given = [*filter(None, [os.environ.get(CONFIG_VARIABLE)]), *workflow.configfiles]
     own, demo = Path(workflow.basedir, "config.yaml"), Path(workflow.basedir, "config", "demo.yaml")
     return list(map(Path, given)) or [demo if demo.exists() and not own.exists() else own]
+
+
+def _quick(function: Any) -> ByWildcards:
+    """Snakemake asks for a function's signature several times per job, which adds up in a large dry run."""
+    function.__signature__ = inspect.signature(function)
+    return function
 
 
 class Search:
@@ -125,21 +132,21 @@ class Search:
                         self.workflow.dag.forcefiles.add(output)
             return []
 
-        return force_if_stale
+        return _quick(force_if_stale)
 
     # Parameters, which are for the run to compare and not for the job to read
 
     def settings(self, rule: str) -> ByWildcards:
         return self._parameter(lambda wildcards: json.dumps(self.keys.settings(rule, wildcards), sort_keys=True))
 
-    def code(self, rule: str) -> ByWildcards:
-        return self._parameter(lambda wildcards: self.keys.code(rule))
+    def code(self, rule: str) -> str:
+        return self.keys.code(rule) if self.workflow.is_main_process and self.jobs[rule] else ""
 
     def key(self, rule: str) -> ByWildcards:
         return self._parameter(lambda wildcards: self.keys.by_job[job_name(rule, wildcards)])
 
     def _parameter(self, function: ByWildcards) -> ByWildcards:
-        return function if self.workflow.is_main_process else lambda wildcards: ""
+        return _quick(function) if self.workflow.is_main_process else lambda wildcards: ""
 
     # Resources
 
@@ -148,8 +155,11 @@ class Search:
 
     def memory(self, rule: str) -> ByWildcards:
         """Megabytes, with room for the job's own two Snakemakes, and more on each retry."""
-        return lambda wildcards, attempt: round((400 + 1.2 * self.cost(rule, wildcards).megabytes) * attempt)
+        return self._resource(rule, lambda cost: 400 + 1.2 * cost.megabytes)
 
     def runtime(self, rule: str) -> ByWildcards:
         """Minutes, with time to compile the kernels, and more on each retry."""
-        return lambda wildcards, attempt: math.ceil(10 + self.cost(rule, wildcards).units * SLOW_UNIT / 60) * attempt
+        return self._resource(rule, lambda cost: 10 + cost.units * SLOW_UNIT / 60)
+
+    def _resource(self, rule: str, amount: Callable[[Cost], float]) -> ByWildcards:
+        return _quick(lambda wildcards, attempt: math.ceil(amount(self.cost(rule, wildcards))) * attempt)
