@@ -218,7 +218,7 @@ def _advance_tile(
 @kernel
 def _aligned(size: int, kind: type) -> Array:
     """Zeros that start on a cache line, so that no vector of them straddles two."""
-    room = np.zeros(size + LANES, kind)
+    room: Array = np.zeros(size + LANES, kind)
     return room[-np.int64(room.ctypes.data) % 64 // 4 :][:size]
 
 
@@ -244,12 +244,12 @@ def sweep(
     parts = np.empty((2, ladder.width.max() // 2 + 4 * LANES), np.float32)
     sums, best = _aligned(2 * 7 * 2 * LANES, np.float32), _aligned(TILE, np.int32)
     scores, arrivals = _aligned(SLOPES * TILE, np.int32), _aligned((SLOPES + 2) * TILE, np.int32)
-    used = np.zeros((len(maps), 2, ladder.width.max() // TILE + 1), np.bool_)
+    used = np.zeros((len(ladder.period), 2, ladder.width.max() // TILE + 1), np.bool_)
     signs = (1 - 2 * (np.arange(LANES) % 2)).astype(np.float32)
     arrivals[:] = -(2**20)
     totals[:] = 0
     for tick in range(1, (ladder.steps * ladder.period).max() + 1):
-        for layer in range(len(maps)):
+        for layer in range(len(ladder.period)):
             step = tick // ladder.period[layer] - 1
             if tick % ladder.period[layer] or step >= ladder.steps[layer]:
                 continue
@@ -357,7 +357,7 @@ def trace_back(
                 for tap in range(2 * REACH + 1):
                     at = 2 * (MARGIN + half_bin // 2 + tap - REACH)
                     value += taps[slope + STEEPEST, half_bin % 2, tap] * np.complex64(complex(row[at], row[at + 1]))
-                power = value.real**2 + value.imag**2
+                power = float(value.real**2 + value.imag**2)
                 gain = min(power, power / 8 + 0.875 * scoring.soft_power) * scoring.gain - scoring.offset
                 gain = max(gain, floors[ladder.columns_at[layer] + half_bin] / UNIT)
                 score += max(gain, scoring.blank) if gated[ladder.steps_at[layer] + step] else gain
