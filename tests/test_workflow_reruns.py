@@ -10,7 +10,9 @@ import pytest
 from workflows import (
     AWKWARD,
     INJECTIONS,
+    STAMPAS,
     T,
+    call,
     clean_results,
     copy_project,
     from_files,
@@ -141,6 +143,9 @@ def test_new_maps_count_even_if_the_clusters_come_out_the_same(finished, changed
 
 @pytest.mark.slow
 def test_results_do_not_outlive_their_settings(finished, changed):
+    (replaced := finished.folder / layout.USAGE / "find_clusters/H1-H1L1-1.json").write_text("{}")
     assert "Jobs to run: write_report 1\n" in run(changed({"blind": True, "injections": None}))
+    assert not replaced.exists() and len(list(replaced.parent.iterdir())) == 4
+    call([*STAMPAS, "plot", finished.folder, T + 100, "--out", finished.folder / "maps.png"])
     assert not any((finished.folder / path).exists() for path in (layout.TRIGGERS, layout.EFFICIENCY))
     assert would_run(changed()) == {"assign_far": 1, "measure_efficiency": 1, "write_report": 1}

@@ -52,6 +52,7 @@ class Hooks:
             lock_folder(Path())
             search.run.take_over(search.plan, search.keys.by_job)
             self._remove_old_results({job.rule.name for job in jobs})
+            self._remove_old_usage()
         for notice in search.plan.notices:
             print(notice, file=sys.stderr)
         tasks = {job.jobid: Task(job.rule.name, search.cost(job.rule.name, job.wildcards).units) for job in jobs}
@@ -59,13 +60,17 @@ class Hooks:
         self._logger.addHandler(self._progress)
 
     def _remove_old_results(self, to_run: set[str]) -> None:
-        """They take little to make again, and must not outlive the settings that gave them."""
-        if "write_report" in to_run:
-            Path(layout.CANDIDATES).unlink(missing_ok=True)
-        for rule, paths in FINAL_RESULTS.items():
-            if rule in to_run or not self._search.jobs[rule]:
-                for path in paths:
-                    Path(path).unlink(missing_ok=True)
+        """Should this run fail, they would pass for its own. They take little to make again."""
+        for rule in to_run & FINAL_RESULTS.keys():
+            for path in FINAL_RESULTS[rule]:
+                Path(path).unlink(missing_ok=True)
+
+    def _remove_old_usage(self) -> None:
+        """The report adds these files up, so those of jobs that others have replaced must go."""
+        for rule, jobs in self._search.jobs.items():
+            current = {Path(layout.USAGE, f"{job_name(rule, job)}.json") for job in jobs}
+            for path in set(Path(layout.USAGE, rule).glob("*.json")) - current if jobs else ():
+                path.unlink()
 
     def succeed(self) -> None:
         """The report may have been left out, as by `--until`."""

@@ -5,7 +5,6 @@ on its incomplete output but leaves the old record, and an output with no record
 """
 
 import json
-import shutil
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,8 +15,8 @@ from stampas_core.atomic import SUPERSEDED, remove_partials, write_atomically
 from stampas_core.data.plan import Plan
 from stampas_core.errors import InputError
 
-RUNS, STAMPS = Path(layout.STATE, "runs"), Path(layout.STATE, "stamps")
-WRITTEN_BY_JOBS = (Path(layout.REPORT).parts[0], Path(layout.SLIDES).parts[0], layout.USAGE, STAMPS)
+PLANS, KEYS, STAMPS = (Path(layout.STATE, name) for name in ("plans", "keys", "stamps"))
+WRITTEN_BY_RUNS = (Path(layout.REPORT).parts[0], Path(layout.SLIDES).parts[0], layout.USAGE, STAMPS, PLANS, KEYS)
 
 
 def job_name(rule: str, wildcards: Mapping[str, str]) -> str:
@@ -43,16 +42,19 @@ class Run:
 
     @property
     def plan_path(self) -> Path:
-        return RUNS / self.name / "plan.json"
+        return PLANS / f"{self.name}.json"
+
+    @property
+    def _keys_path(self) -> Path:
+        return KEYS / self.plan_path.name
 
     def take_over(self, plan: Plan, keys: Mapping[str, str]) -> None:
         """Shut out the jobs of earlier runs, clear up after them, and give this run's jobs their plan."""
-        for earlier in RUNS.glob("*"):
-            (earlier / self.plan_path.name).unlink(missing_ok=True)
-            shutil.rmtree(earlier, ignore_errors=True)  # NFS keeps a file for as long as a job has it open
-        for folder in WRITTEN_BY_JOBS:
+        for earlier in [*PLANS.glob("*.json"), *KEYS.glob("*.json")]:
+            earlier.unlink()
+        for folder in WRITTEN_BY_RUNS:
             remove_partials(Path(folder))
-        write_atomically(self.plan_path.with_name("keys.json"), json.dumps(keys))
+        write_atomically(self._keys_path, json.dumps(keys))
         write_atomically(self.plan_path, plan.model_dump_json())
 
     def read_plan(self) -> Plan:
@@ -66,5 +68,5 @@ class Run:
 
     def stamp(self, job: str) -> None:
         """Record a finished job's key. A download has none."""
-        if key := json.loads(self.plan_path.with_name("keys.json").read_bytes()).get(job):
+        if key := json.loads(self._keys_path.read_bytes()).get(job):
             write_atomically(STAMPS / job, key)
