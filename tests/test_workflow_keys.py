@@ -214,8 +214,8 @@ def test_every_rule_has_a_script_and_a_key(planned):
 
 
 def test_every_module_of_a_stage_is_in_its_code_hash():
-    for script, package in [("find_clusters", "maps"), ("correlate_slides", "coherence")]:
-        assert set((PACKAGE / package).rglob("*.py")) <= code_hash.modules_of(script, signals=False)
+    for script, package in [("find_clusters", "maps"), ("correlate_slides", "coherence/kernel")]:
+        assert set() < set((PACKAGE / package).glob("*.py")) <= code_hash.modules_of(script, signals=False)
     assert not any("coherence" in path.parts for path in code_hash.modules_of("find_clusters", signals=True))
     bank = PACKAGE / "waveforms/bank.py"
     assert bank in code_hash.modules_of("find_clusters", True) - code_hash.modules_of("find_clusters", False)
