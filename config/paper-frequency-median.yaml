@@ -11,5 +11,5 @@ background: {lags: all}
 injections:
   waveforms: [ADI-A, ADI-B, ECBC-A, ECBC-B, ECBC-C, ECBC-D, ECBC-E, ECBC-F,
               ISCOchirp-A, ISCOchirp-B, ISCOchirp-C, SG-C, WNB-A, track]
-  count: 110
+  count: 80
   far: 0.02

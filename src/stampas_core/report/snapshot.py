@@ -61,7 +61,7 @@ def save_snapshot(source: Path, request: Request, out: Path) -> None:
 
 
 def plan_of_run(folder: Path) -> Plan:
-    """Of the plans made in a folder, dry runs' included, the newest that has the results' settings."""
+    """The plan in a folder that has the results' settings."""
     if (folder / layout.SUMMARY).is_file():
         settings = json.loads((folder / layout.SUMMARY).read_bytes())["settings"]
         plans = (folder / layout.STATE / "plans").glob("[!.]*.json")

@@ -1,0 +1,79 @@
+"""Real runs of `paper-time-average` through Snakemake: the cost model, and how cost grows. Run it when idle."""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from common import print_table, simulated_plan
+
+from stampas_core import layout
+from stampas_core.pipeline.cost import CostModel, measure_unit
+from stampas_core.pipeline.graph import list_jobs
+
+DAY = 86_400
+
+
+def children_cpu() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def usage_by_rule(folder: Path) -> dict[str, list[dict[str, float]]]:
+    usage: dict[str, list[dict[str, float]]] = {}
+    for path in (folder / layout.USAGE).rglob("*.json"):
+        rule = path.relative_to(folder / layout.USAGE).parts[0].removesuffix(".json")
+        usage.setdefault(rule, []).append(json.loads(path.read_text()))
+    return usage
+
+
+def run(folder: Path, days: float, lags: int | str, cores: int, windows: int = 64) -> list[Any]:
+    """One row. A run in a used folder redoes only what changed; its CPU time counts the jobs that it kept too."""
+    plan = simulated_plan(round(days * DAY), {"background": {"lags": lags}, "jobs": {"windows": windows}})
+    folder.mkdir(exist_ok=True)
+    (folder / "config.yaml").write_text(plan.settings.model_dump_json())
+    kept, unit, cpu, started = usage_by_rule(folder), measure_unit(), children_cpu(), time.monotonic()
+    command = [Path(sys.executable).with_name("stampas"), "run", folder / "config.yaml", "--out", folder]
+    subprocess.run([*command, "--cores", str(cores)], check=True, capture_output=True)
+    wall, usage, model = time.monotonic() - started, usage_by_rule(folder), CostModel(plan)
+    cpu = children_cpu() - cpu + sum(job["cpu"] for rule, jobs in kept.items() for job in jobs if job in usage[rule])
+    expected = {
+        rule: unit * sum(getattr(model, rule)(**job).units for job in jobs) for rule, jobs in list_jobs(plan).items()
+    }
+    for rule, jobs in usage.items():
+        print(f"  {rule}: {sum(job['cpu'] for job in jobs):.1f} s, {expected[rule]:.1f} s expected", file=sys.stderr)
+    megabytes = max(job["megabytes"] for jobs in usage.values() for job in jobs)
+    disk = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+    figures = (cpu, sum(expected.values()), megabytes, disk, unit * 1e3)
+    return [f"{days:g}", plan.main_network.lags, cores, "–" if kept else round(wall), *map(round, figures)]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        root = Path(name)
+        run(root / "compile", 0.02, 1, 2)
+        searches = [
+            ("a", 0.2, 32, 2),
+            ("b", 2, 32, 2),
+            ("b", 2, "all", 2),
+            ("c", 0.5, "all", 1, 21),
+            ("d", 0.5, "all", 2, 21),
+        ]
+        print_table(
+            [
+                "Days",
+                "Lags",
+                "Cores",
+                "Wall (s)",
+                "CPU (s)",
+                "`stampas check` (s)",
+                "Largest job (MB)",
+                "Disk (MB)",
+                "F (ms)",
+            ],
+            (run(root / folder, *search) for folder, *search in searches),
+        )
