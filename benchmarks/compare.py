@@ -14,7 +14,7 @@ from stampas_core import layout
 from stampas_core.pipeline.serial import run_search
 from stampas_core.storage import read_csv
 
-SECONDS, COUNT = 21_600, 100
+SECONDS, COUNTS = 21_600, {"resolutions": 60, "artefacts": 60, "networks": 100}
 BASE = {"seed": 31, "blind": True, "maps": {"fmax": 500}, "background": {"lags": "all"}}
 AMPLITUDES = {
     "ADI-A": [1e-22, 1.5e-21],
@@ -66,10 +66,10 @@ STUDIES: dict[str, tuple[list[str], dict[str, list[dict[str, Any]]]]] = {
 }
 
 
-def measure(waveforms: list[str], changes: list[dict[str, Any]]) -> list[str]:
+def measure(waveforms: list[str], count: int, changes: list[dict[str, Any]]) -> list[str]:
     """The threshold, and each waveform's hrss50 in units of 1e-22."""
     models = [{"waveform": name, "hrss": AMPLITUDES[name]} for name in waveforms]
-    plan = simulated_plan(SECONDS, BASE, {"injections": {"waveforms": models, "count": COUNT, "far": 1}}, *changes)
+    plan = simulated_plan(SECONDS, BASE, {"injections": {"waveforms": models, "count": count, "far": 1}}, *changes)
     with tempfile.TemporaryDirectory() as folder:
         run_search(plan, Path(folder))
         rows = read_csv(Path(folder, layout.EFFICIENCY))
@@ -88,9 +88,9 @@ def main() -> None:
     parser.add_argument("--preset", default="paper-time-average", help="of the rows that name none")
     parser.add_argument("--rows", type=int, nargs="+", help="run only these rows, counted from 0")
     arguments = parser.parse_args()
-    waveforms, variants = STUDIES[arguments.study]
+    (waveforms, variants), count = STUDIES[arguments.study], COUNTS[arguments.study]
     chosen = [name for index, name in enumerate(variants) if not arguments.rows or index in arguments.rows]
-    rows = ([name, *measure(waveforms, [{"preset": arguments.preset}, *variants[name]])] for name in chosen)
+    rows = ([name, *measure(waveforms, count, [{"preset": arguments.preset}, *variants[name]])] for name in chosen)
     print_table(["Search", "Threshold", *waveforms], rows)
 
 

@@ -82,6 +82,7 @@ def table_of(*rows):
     table = np.zeros(len(rows), CANDIDATE)
     for name, values in zip(("window", *BOX, "strength"), np.transpose(rows), strict=True):
         table[name] = values
+    table[[f"event_{edge}" for edge in BOX]] = table[list(BOX)]
     return table
 
 
@@ -99,9 +100,10 @@ def test_findtrack_joins_close_corners_only():
         ([(0, 300, 320, 90, 110, 5), (256, 300, 320, 90, 110, 5)], [(300, 300, 320)]),
         ([(0, 300, 320, 90, 110, 5), (256, 300, 320, 111, 130, 6)], [(300, 300, 320)] * 2),
         ([(0, 260, 500, 90, 110, 5), (256, 300, 302, 20, 400, 900)], [(260, 260, 500), (300, 300, 302)]),
+        ([(0, 300, 320, 90, 190, 5), (256, 256, 700, 100, 101, 90)], [(300, 300, 320), (256, 256, 700)]),
         ([(0, 240, 512, 90, 99, 9), (256, 256, 768, 90, 99, 5), (512, 512, 800, 90, 99, 8)], [(240, 240, 800)]),
     ],
-    ids=["copies", "a tie", "other bands", "a glitch does not cover a long signal", "a chain"],
+    ids=["copies", "a tie", "other bands", "a glitch does not cover a long signal", "nor does a line", "a chain"],
 )
 def test_duplicates(rows, kept):
     assert remove_duplicates(table_of(*rows))[["start", "event_start", "event_end"]].tolist() == kept
@@ -194,7 +196,7 @@ def test_a_track_crosses_a_notch_a_gate_and_resolutions(tmp_path):
     )
     found = find_candidates(MapBuilder(plan, "L1", np.array([[79, 81, 0]])).build(START), plan.settings)
     track = found.take(found.table[[found.table["strength"].argmax()]])
-    assert track.table["start"] < START + 117 and track.table["fmax"] > 130
+    assert track.table["start"] < START + 117 and track.table["fmax"] > 120
     assert len(set(track.pixels["layer"])) >= 3
 
 

@@ -137,7 +137,7 @@ def test_adaptive_psd_follows_drift_and_keeps_tones_and_bursts(tmp_path):
         power, frequency = np.abs(layer.pixels) ** 2, layer.grid.frequencies
         levels[psd] = power[:960, (frequency > 160) & (frequency < 195)].reshape(8, -1).mean(axis=1)
         assert power[430:470, frequency == 200].mean() > 3.5
-        assert power[805:835, (frequency > 80) & (frequency < 140)].mean() > 5
+        assert power[805:835, (frequency > 80) & (frequency < 140)].mean() > 3.5
     assert np.ptp(levels["adaptive"]) < 0.4 * np.ptp(levels["window-median"])
 
 

@@ -15,7 +15,7 @@ from stampas_core.data.intervals import overlaps
 from stampas_core.data.plan import Plan
 from stampas_core.finders import chirplets
 from stampas_core.finders.candidates import Candidates, pixel_centres, ranges
-from stampas_core.finders.duplicates import SHARE
+from stampas_core.finders.duplicates import BAND_SHARE, SHARE
 from stampas_core.maps.layers import SPECTRUM_STEP
 from stampas_core.settings.model import hop_of
 from stampas_core.simd import LANES, vectors
@@ -51,6 +51,7 @@ class Correlator:
             weighted=settings.coherent.weights == "sensitivity",
             rveto=float(settings.coherent.rveto or math.inf),
             share=SHARE,
+            band_share=BAND_SHARE,
             minilag=float(pairing.minilag),
             list_vetoed=zero_lag,
         )

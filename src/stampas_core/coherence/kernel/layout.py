@@ -30,6 +30,7 @@ class Rules(NamedTuple):
     weighted: bool  # pairs by their detectors' sensitivity
     rveto: float
     share: float  # of a candidate's duration that a stronger rival must cover
+    band_share: float  # and of its band
     minilag: float
     list_vetoed: bool
 

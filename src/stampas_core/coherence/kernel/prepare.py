@@ -115,7 +115,8 @@ def skip_covered(candidate: Any, anchor: Anchor, rules: Rules, states: Array) ->
         if not any_lane(beside & (load(rivals[4], first) > candidate.strength)):
             continue
         for rival in range(first, first + LANES):
-            beside_it = rivals[2, rival] < candidate.fmax and rivals[3, rival] > candidate.fmin
+            band = min(rivals[3, rival], candidate.fmax) - max(rivals[2, rival], candidate.fmin)
+            beside_it = band >= rules.band_share * (candidate.fmax - candidate.fmin)
             if beside_it and rivals[4, rival] > candidate.strength and rivals[1, rival] - rivals[0, rival] >= needed:
                 lowest = math.ceil((rivals[0, rival] + needed - end) / rules.minilag)
                 for lane in range(lowest, math.floor((rivals[1, rival] - needed - start) / rules.minilag) + 1):
