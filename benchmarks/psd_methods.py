@@ -44,6 +44,7 @@ def main(out: Path) -> None:
         axes.semilogy(frequency[shown], np.sqrt(power[shown]), color="0.8", label="data", zorder=0, linewidth=2.5)
         axes.semilogy(frequency[shown], curve(frequency[shown]), "k--", label="true noise", linewidth=1)
         axes.set(title=f"During {waveform}", xlabel="Frequency (Hz)", ylabel="ASD (1/√Hz)")
+        axes.locator_params("x", nbins=5)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     figure.savefig(out, dpi=100)
     print_table(
