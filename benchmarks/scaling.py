@@ -32,15 +32,14 @@ def usage_by_rule(folder: Path) -> dict[str, list[dict[str, float]]]:
 
 
 def run(folder: Path, days: float, lags: int | str, cores: int, windows: int = 64) -> list[Any]:
-    """One row. A run in a used folder redoes only what changed; its CPU time counts the jobs that it kept too."""
     plan = simulated_plan(round(days * DAY), {"background": {"lags": lags}, "jobs": {"windows": windows}})
     folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(plan.settings.model_dump_json())
-    kept, unit, cpu, started = usage_by_rule(folder), measure_unit(), children_cpu(), time.monotonic()
+    unit, cpu, started = measure_unit(), children_cpu(), time.monotonic()
     command = [Path(sys.executable).with_name("stampas"), "run", folder / "config.yaml", "--out", folder]
     subprocess.run([*command, "--cores", str(cores)], check=True, capture_output=True)
     wall, usage, model = time.monotonic() - started, usage_by_rule(folder), CostModel(plan)
-    cpu = children_cpu() - cpu + sum(job["cpu"] for rule, jobs in kept.items() for job in jobs if job in usage[rule])
+    cpu = children_cpu() - cpu
     expected = {
         rule: unit * sum(getattr(model, rule)(**job).units for job in jobs) for rule, jobs in list_jobs(plan).items()
     }
@@ -49,20 +48,14 @@ def run(folder: Path, days: float, lags: int | str, cores: int, windows: int = 6
     megabytes = max(job["megabytes"] for jobs in usage.values() for job in jobs)
     disk = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
     figures = (cpu, sum(expected.values()), megabytes, disk, unit * 1e3)
-    return [f"{days:g}", plan.main_network.lags, cores, "–" if kept else round(wall), *map(round, figures)]
+    return [f"{days:g}", plan.main_network.lags, cores, round(wall), *map(round, figures)]
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         root = Path(name)
-        run(root / "compile", 0.02, 1, 2)
-        searches = [
-            ("a", 0.2, 32, 2),
-            ("b", 2, 32, 2),
-            ("b", 2, "all", 2),
-            ("c", 0.5, "all", 1, 21),
-            ("d", 0.5, "all", 2, 21),
-        ]
+        run(root / "compile", 0.015, 1, 2)
+        searches = [(0.04, 4, 2, 17), (0.4, 4, 2, 17), (0.4, 40, 2, 17), (0.4, 40, 1, 17), (2, "all", 2)]
         print_table(
             [
                 "Days",
@@ -75,5 +68,5 @@ if __name__ == "__main__":
                 "Disk (MB)",
                 "F (ms)",
             ],
-            (run(root / folder, *search) for folder, *search in searches),
+            (run(root / str(index), *search) for index, search in enumerate(searches)),
         )

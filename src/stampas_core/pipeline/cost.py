@@ -14,18 +14,18 @@ from stampas_core.data.plan import Network, Plan
 from stampas_core.injections.names import batches, waveforms_by_slug
 
 PAPER_AREA = 512 * 2048  # s × Hz
-START_UP = 25.0  # a job's imports and cached kernels
-CONDITIONING = {"simulated": 1.0, "files": 2.2}
-LAYER = {"time-average": 0.28, "frequency-median": 0.45, "window-median": 0.36, "adaptive": 0.4}
-CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.55, 2.1, 0.1
+START_UP = 30.0  # a job's imports and cached kernels
+CONDITIONING = {"simulated": 1.15, "files": 2.5}
+LAYER = {"time-average": 0.3, "frequency-median": 0.41, "window-median": 0.36, "adaptive": 0.36}
+CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.56, 2.35, 0.2
 SLIDE = {
     False: 0.6e-4,
     True: 2.4e-4,
 }  # one window and finder against one other detector, without and with tracks
-REPORT = 400.0
+REPORT = 200.0
 
 
-def measure_unit(repeats: int = 5) -> float:
+def measure_unit(repeats: int = 15) -> float:
     """F on this machine, in seconds."""
     from scipy import fft
 
