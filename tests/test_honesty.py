@@ -13,7 +13,7 @@ ROUGH = {
 MANY = {"clusters": {"min_pixels": 14}}
 DEEP = {"preset": "deep", "tracks": {"threshold": 8}}
 CASES = {
-    "time average": {"clusters": {"min_pixels": 8}, "coherent": {"rveto": 4}},
+    "time average": MANY | {"coherent": {"rveto": 4}, "span": [START, START + 4000]},  # Rveto leaves few triggers
     "frequency median": MANY | {"preset": "paper-frequency-median"},
     "three detectors": MANY | {"detectors": ("H1", "L1", "V1")},
     "targeted": MANY | {"target": ZENITH},
