@@ -63,7 +63,7 @@ def test_empty_table(tmp_path, content):
         ("Service not available\n", "line 1: expected rows of numbers"),
         (b"1 2\n\x89\x00\x01", "line 2: holds binary data"),
         ("1 2\n".encode("utf-16")[:-1], "truncated or damaged utf-16"),
-        (gzip.compress(b"1 2\n" * 99)[:-9], "gzip file is truncated"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "gzip file is truncated"),
     ],
 )
 def test_bad_tables(tmp_path, content, message):
