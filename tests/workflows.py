@@ -23,7 +23,7 @@ from stampas_core.settings.load import make_settings, merge
 STAMPAS = [str(Path(sys.executable).with_name("stampas"))]
 SNAKEMAKE = [str(Path(sys.executable).with_name("snakemake"))]
 AWKWARD = """it's a "run" {x} $HOME"""  # a folder's name
-PATIENCE = 900  # s; only so that a hang ends
+PATIENCE = 400  # s; only so that a hang ends
 T = 1185580800
 TINY = {
     "detectors": {"H1": {"noise": "O2-H1"}, "L1": {"noise": "O2-L1"}},

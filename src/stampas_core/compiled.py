@@ -1,15 +1,18 @@
 """Decorators for numba kernels, with a cache that is safe on a cluster.
 
-The cache is on the node's own disk, and one process at a time compiles into it. Numba notices edits only in a
-kernel's own file, so a kernel may use nothing but that file and `simd.py`, whose text is part of the cache's name.
-A kernel in a folder named `kernel` may use all the modules of that folder, whose text is part of the name too.
+The cache is on the node's own disk, with a folder for each kernel, text and signature. Whatever is written to one
+folder is the same code, so neither a race nor a kill can leave a wrong kernel there, and reading takes no lock.
+The text is that of the kernel's own file and `simd.py`, so it may use nothing else. A kernel in a folder named
+`kernel` may use all the modules of that folder.
 """
 
 import fcntl
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +21,7 @@ import numba
 
 from stampas_core.locations import PACKAGE
 
+PATIENCE = 45  # s; several times what the largest kernel takes to compile
 _OPTIONS = {"error_model": "numpy"}
 
 
@@ -31,29 +35,42 @@ def _cache_root() -> Path:
 
 
 @cache
-def _cache_folder(home: Path) -> Path:
-    """The cache of the kernels whose source files are in the folder `home`."""
-    siblings = sorted(home.rglob("*.py")) if home.name == "kernel" else []
-    texts = [(path.name, path.read_bytes()) for path in (PACKAGE / "simd.py", Path(__file__), *siblings)]
-    folder = _cache_root() / hashlib.sha256(repr(texts).encode()).hexdigest()[:16]
+def _text_digest(source: Path) -> str:
+    usable = sorted(source.parent.rglob("*.py")) if source.parent.name == "kernel" else [source]
+    texts = [(path.name, path.read_bytes()) for path in (PACKAGE / "simd.py", Path(__file__), *usable)]
+    return hashlib.sha256(repr((numba.__version__, str(source), texts)).encode()).hexdigest()
+
+
+@contextmanager
+def _turn_to_compile(folder: Path) -> Iterator[None]:
+    """Wait while another job compiles the same kernel, but not for ever: that job may have been suspended."""
     folder.mkdir(exist_ok=True)
-    return folder
+    with (folder / "lock").open("w") as lock:
+        deadline = time.monotonic() + PATIENCE
+        while not any(folder.glob("*/*.nbc")) and time.monotonic() < deadline:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                time.sleep(0.05)
+        yield
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-    dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[call-overload]
-    numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
-    compile_unlocked = dispatcher.compile
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)  # type: ignore[call-overload]
+    text, compile_plainly = _text_digest(Path(function.__code__.co_filename)), dispatcher.compile
 
-    def compile_locked(signature: Any) -> Any:
-        with (folder / f"{function.__module__}.{function.__name__}.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            return compile_unlocked(signature)
+    def compile_cached(signature: Any) -> Any:
+        digest = hashlib.sha256(f"{text}{signature}".encode()).hexdigest()[:16]
+        folder = _cache_root() / f"{function.__name__}-{digest}"
+        with _turn_to_compile(folder):
+            previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+            dispatcher.enable_caching()
+            numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+            return compile_plainly(signature)
 
-    dispatcher.compile = compile_locked
+    dispatcher.compile = compile_cached
     return dispatcher
 
 
