@@ -77,6 +77,15 @@ def test_a_percolating_map_is_refused_with_its_time():
         find_clusters(MapBuilder(plan, "H1", NO_NOTCHES).build(START), [4, 2, 1, 0.5], settings)
 
 
+def test_a_map_that_percolates_only_through_findtrack_is_refused():
+    plan = small_plan(256, maps={"window": 256, "fmax": 1000})
+    maps, settings = MapBuilder(plan, "H1", NO_NOTCHES).build(START), plan.settings.clusters
+    apart = find_clusters(maps, [4, 2, 1, 0.5], settings.model_copy(update={"min_pixels": 5, "findtrack": None}))
+    assert apart.table["n_pixels"].max() < 200
+    with pytest.raises(InputError, match=rf"GPS {START} to .* percolates: findtrack.*min_pixels` \(now 5\)"):
+        find_clusters(maps, [4, 2, 1, 0.5], settings.model_copy(update={"min_pixels": 5}))
+
+
 def table_of(*rows):
     """Rows of window, start, end, fmin, fmax and strength."""
     table = np.zeros(len(rows), CANDIDATE)

@@ -1,6 +1,7 @@
 """Burstegard and findtrack: clusters of loud pixels, across resolutions."""
 
 from collections.abc import Sequence
+from typing import NoReturn
 
 import numpy as np
 
@@ -39,6 +40,9 @@ def find_clusters(maps: WindowMaps, resolutions: Sequence[float], settings: Clus
     if settings.findtrack:
         joined = findtrack(clusters.table, *settings.findtrack)
         clusters = _group(clusters.pixels, np.repeat(joined, clusters.table["n_pixels"]), maps.start, every)
+        largest = clusters.take(clusters.table[[clusters.table["n_pixels"].argmax()]]).pixels
+        if _fills_map(maps, *pixel_centres(largest, every)[:2]):
+            _refuse(maps, f"percolates: findtrack joins {len(largest):,} pixels from all over it", settings)
     return clusters
 
 
@@ -76,14 +80,16 @@ def _check_percolation(
     sizes = np.bincount(labels)
     largest, count = labels == sizes.argmax(), np.count_nonzero(sizes >= settings.min_pixels)
     if _fills_map(maps, time[largest], frequency[largest]):
-        state = f"percolates: one cluster of {sizes.max():,} pixels fills it"
-    elif count > MAX_CLUSTERS:
-        state = f"holds {count:,} clusters, over the limit of {MAX_CLUSTERS:,}"
-    else:
-        return
+        _refuse(maps, f"percolates: one cluster of {sizes.max():,} pixels fills it", settings)
+    if count > MAX_CLUSTERS:
+        _refuse(maps, f"holds {count:,} clusters, over the limit of {MAX_CLUSTERS:,}", settings)
+
+
+def _refuse(maps: WindowMaps, state: str, settings: Clusters) -> NoReturn:
     raise PercolationError(
         f"the map from GPS {maps.start} to {maps.start + maps.duration} {state}. Raise `clusters.threshold` "
-        f"(now {settings.threshold:g}) or `clusters.min_pixels`; or, if the data are bad there, `exclude` that time"
+        f"(now {settings.threshold:g}) or `clusters.min_pixels` (now {settings.min_pixels}); "
+        "or, if the data are bad there, `exclude` that time"
     )
 
 
