@@ -131,4 +131,8 @@ def test_injections_of_a_targeted_search_are_at_the_target_and_on_source():
 
 def test_a_waveform_longer_than_every_segment_is_refused():
     with pytest.raises(InputError, match=r"SG-C lasts 250\.0 s, and fits in no analysed segment"):
-        draw_injection(small_plan(200, injections={**STUDY, "far": 1e5}), Injected(waveform="SG-C"), "study", 0, 0.5)
+        small_plan(200, injections={"waveforms": ["ADI-B", "SG-C"], "far": 1e5})
+    plan = small_plan(64, injections={"waveforms": ["track"], "far": 1e7})  # each has its own duration
+    with pytest.raises(InputError, match=r"track lasts .* s, and fits in no analysed segment"):
+        for number in range(10):
+            draw_injection(plan, Injected(waveform="track"), "study", number, 0.5)

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from stampas_core.data.files import StrainFile
 from stampas_core.data.intervals import Interval, as_array, as_segments
+from stampas_core.errors import InputError
 from stampas_core.settings.model import Settings
 
 YEAR = 365.25 * 86400
@@ -163,6 +164,18 @@ class Plan(BaseModel):
         for detector in network.detectors:
             live -= as_segments(self.vetoes(detector, zero_lag))
         return float(abs(live))
+
+    def room_for(self, label: str, duration: float) -> list[tuple[Network, Interval]]:
+        """The starts at which a signal lies in one analysed segment, with its middle on source if there is a source."""
+        rooms = []
+        for network in self.networks.values():
+            room = as_segments((start, end - duration) for start, end in network.segments if end - start > duration)
+            if (target := self.settings.target) and target.on_source:
+                room &= as_segments([np.array(target.on_source) - duration / 2])
+            rooms += [(network, interval) for interval in room]
+        if not rooms:
+            raise InputError(f"the waveform {label} lasts {duration:.1f} s, and fits in no analysed segment")
+        return rooms
 
     def slides(self, network: Network) -> int:
         minilags = network.window // self.settings.background.minilag

@@ -28,6 +28,8 @@ def make_plan(settings: Settings, folder: Path | None = None) -> Plan:
     """Plan a search. `folder` is the run's, for caches and downloads."""
     notices: list[str] = []
     _check_names(settings)
+    injected = settings.injections.waveforms if settings.injections else []
+    durations = {model.label: check_waveform(model.waveform, model.parameters) for model in injected}
     inventories = [take_inventory(settings, detector, folder) for detector in settings.detectors]
     span = _choose_span(settings, inventories)
     good, data = {}, {}
@@ -67,6 +69,9 @@ def make_plan(settings: Settings, folder: Path | None = None) -> Plan:
         notices=notices,
     )
     _check_times(plan)
+    for label, duration in durations.items():
+        if duration:
+            plan.room_for(label, duration)
     _check_far(plan)
     return plan
 
@@ -75,8 +80,8 @@ def _check_names(settings: Settings) -> None:
     for detector in settings.detectors.keys() - COMMON_DETECTORS:
         if detector not in known_detectors():
             raise InputError(f"unknown detector {detector}; LAL knows {', '.join(known_detectors())}")
-    for model in [*settings.signals, *(settings.injections.waveforms if settings.injections else [])]:
-        check_waveform(model.waveform, model.parameters)
+    for signal in settings.signals:
+        check_waveform(signal.waveform, signal.parameters)
 
 
 def _check_one_rate(detector: str, files: list[StrainFile]) -> None:

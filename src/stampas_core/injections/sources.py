@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stampas_core.data.intervals import as_array, as_segments
+from stampas_core.data.intervals import as_array
 from stampas_core.data.noise import random_stream
 from stampas_core.data.plan import Network, Plan
 from stampas_core.data.stream import SimulatedSignal
-from stampas_core.errors import InputError
 from stampas_core.settings.model import Injected
 from stampas_core.waveforms.geometry import antenna_factors
 from stampas_core.waveforms.projection import Source
@@ -73,16 +72,7 @@ def responses(source: Source, detector: str, duration: float) -> np.ndarray:
 
 
 def _draw_time(plan: Plan, model: Injected, duration: float, uniform: float) -> tuple[Network, float]:
-    """A start such that the signal lies in one analysed segment, with its middle on source if there is a source."""
-    networks, rooms = [], []
-    for network in plan.networks.values():
-        room = as_segments((start, end - duration) for start, end in network.segments if end - start > duration)
-        if (target := plan.settings.target) and target.on_source:
-            room &= as_segments([np.array(target.on_source) - duration / 2])
-        networks += [network] * len(room)
-        rooms += list(room)
-    if not rooms:
-        raise InputError(f"the waveform {model.label} lasts {duration:.1f} s, and fits in no analysed segment")
+    networks, rooms = zip(*plan.room_for(model.label, duration), strict=True)
     intervals = as_array(rooms)
     so_far = np.cumsum(np.diff(intervals))
     index = int(np.searchsorted(so_far, uniform * so_far[-1]))

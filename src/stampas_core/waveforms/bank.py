@@ -41,13 +41,15 @@ def is_bank_name(name: str) -> bool:
     return str(name).lower() in entries()
 
 
-def check_waveform(name: str, parameters: Mapping[str, float] | None = None) -> None:
-    """Refuse what `load_waveform` would, without generating anything. A file is read."""
-    if is_bank_name(name):
-        with _naming(name):
-            _checked_values(entries()[name.lower()], parameters or {})
-    else:
-        _from_file(name, parameters or {})
+def check_waveform(name: str, parameters: Mapping[str, float] | None = None) -> float | None:
+    """Refuse what `load_waveform` would, without generating anything. A file is read.
+
+    Returns the duration, unless that is drawn at random.
+    """
+    if not is_bank_name(name):
+        return _from_file(name, parameters or {}).duration
+    with _naming(name):
+        return _checked_values(entries()[name.lower()], parameters or {})[1]
 
 
 def load_waveform(
@@ -73,20 +75,21 @@ def _naming(name: str) -> Iterator[None]:
         raise InputError(f"waveform {name}: {error}") from None
 
 
-def _checked_values(entry: Entry, overrides: Mapping[str, float]) -> dict[str, float]:
-    """Parameters that are each in range and possible together."""
+def _checked_values(entry: Entry, overrides: Mapping[str, float]) -> tuple[dict[str, float], float | None]:
+    """Parameters that are each in range and possible together, and the duration that they give."""
     values = resolve(entry, overrides)
     if "fmin" in values and values["fmin"] >= values["fmax"]:
         raise InputError(f"fmin ({values['fmin']:g}) must be below fmax ({values['fmax']:g})")
-    if entry.family in DURATIONS:
-        physical = {key: values[key] for key in entry.allowed}
-        duration = DURATIONS[entry.family](**physical)
-        if not MIN_DURATION <= duration <= MAX_DURATION:
-            raise InputError(
-                f"with {describe(physical)} it lasts {duration:.3g} s, "
-                f"outside the range {MIN_DURATION:g} to {MAX_DURATION:g} s"
-            )
-    return values
+    if entry.family not in DURATIONS:
+        return values, values.get("duration")
+    physical = {key: values[key] for key in entry.allowed}
+    duration = DURATIONS[entry.family](**physical)
+    if not MIN_DURATION <= duration <= MAX_DURATION:
+        raise InputError(
+            f"with {describe(physical)} it lasts {duration:.3g} s, "
+            f"outside the range {MIN_DURATION:g} to {MAX_DURATION:g} s"
+        )
+    return values, duration
 
 
 def describe(parameters: Mapping[str, float]) -> str:
@@ -94,7 +97,7 @@ def describe(parameters: Mapping[str, float]) -> str:
 
 
 def _generate(entry: Entry, overrides: Mapping[str, float], rate: float, seed: int) -> Waveform:
-    values = _checked_values(entry, overrides)
+    values, _ = _checked_values(entry, overrides)
     if entry.random and "seed" not in values:
         values["seed"] = check_seed(seed)
     if entry.family in CHIRPS:
