@@ -6,11 +6,11 @@ import numpy as np
 from common import START, print_table, simulated_plan
 
 from stampas_core.coherence import sky
+from stampas_core.coherence.profile import read_pixels
 from stampas_core.data.stream import SimulatedSignal
 from stampas_core.finders.candidates import pixel_centres
 from stampas_core.finders.search import find_candidates
 from stampas_core.maps.builder import NO_NOTCHES, MapBuilder
-from stampas_core.maps.layers import MARGIN
 from stampas_core.settings.model import Model
 from stampas_core.waveforms.projection import Source
 
@@ -31,11 +31,7 @@ def clusters(waveform: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray
         found = find_candidates(livingston, plan.settings)
         if found.table["energy"].max(initial=0) > 600:
             best = found.take(found.table[[found.table["energy"].argmax()]])
-            other = [
-                hanford.layers[layer].pixels[row, half_bin // 2 + MARGIN - hanford.layers[layer].grid.low_bin]
-                for layer, row, half_bin in best.pixels[["layer", "row", "half_bin"]].tolist()
-            ]
-            terms = best.pixels["weight"] * np.conj(other) * best.pixels["value"]
+            terms = best.pixels["weight"] * read_pixels(hanford, best.pixels).conj() * best.pixels["value"]
             yield best.table, terms, pixel_centres(best.pixels, plan.settings.resolutions)[1]
 
 

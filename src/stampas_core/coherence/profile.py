@@ -11,7 +11,7 @@ from stampas_core.coherence.sky import baselines
 from stampas_core.coherence.slides import Pairing
 from stampas_core.data.plan import Plan
 from stampas_core.finders.candidates import pixel_centres
-from stampas_core.finders.chirplets import MAX_SLOPE, REACH, row_taps
+from stampas_core.finders.chirplets import REACH, STEEPEST, row_taps
 from stampas_core.maps.layers import MARGIN, SPECTRUM_STEP, WindowMaps
 from stampas_core.waveforms.geometry import arrival_delay
 
@@ -58,7 +58,7 @@ def read_pixels(maps: WindowMaps, pixels: np.ndarray, shift: int = 0) -> np.ndar
         bins, half = np.divmod(own["half_bin"].astype(int), 2)
         columns = (bins + MARGIN - maps.layers[layer].grid.low_bin)[:, None] + np.arange(-REACH, REACH + 1)
         around = read_shifted(maps, layer, own["row"].astype(int)[:, None], columns, shift)
-        values[chosen] = (around * row_taps()[own["slope"] + MAX_SLOPE, half]).sum(axis=1)
+        values[chosen] = (around * row_taps()[own["slope"] + STEEPEST, half]).sum(axis=1)
     return values
 
 

@@ -9,8 +9,7 @@ from functools import cache
 
 import numpy as np
 
-MAX_SLOPE = 8
-REACH = 6  # bins to each side
+from stampas_core.finders.kernel.states import REACH, STEEPEST
 
 
 def reach(slope: int, half: int) -> int:
@@ -20,21 +19,21 @@ def reach(slope: int, half: int) -> int:
 
 @cache
 def centred_taps() -> np.ndarray:
-    """Complex [slope + MAX_SLOPE, half, REACH + m]: the weight of bin k + m, with phases taken at mid-segment.
+    """Complex [slope + STEEPEST, half, REACH + m]: the weight of bin k + m, with phases taken at mid-segment.
 
     Each is a least-squares fit, scaled so that whitened noise keeps mean |y|² = 1.
     """
     u = (np.arange(256) + 0.5) / 256 - 0.5
     window = np.cos(np.pi * u) ** 2
-    taps = np.zeros((2 * MAX_SLOPE + 1, 2, 2 * REACH + 1), complex)
-    for slope in range(-MAX_SLOPE, MAX_SLOPE + 1):
+    taps = np.zeros((2 * STEEPEST + 1, 2, 2 * REACH + 1), complex)
+    for slope in range(-STEEPEST, STEEPEST + 1):
         for half in (0, 1):
             offsets = np.arange(half - reach(slope, half), reach(slope, half) + 1)
             basis = window[:, None] * np.exp(-2j * np.pi * u[:, None] * offsets)
             wanted = window * np.exp(-2j * np.pi * (half / 2 * u + slope * u**2))
             ridge = 0.003 * np.sum(window**2) * np.eye(len(offsets))  # keeps taps small beside notches
             fit = np.linalg.solve(basis.conj().T @ basis + ridge, basis.conj().T @ wanted)
-            taps[slope + MAX_SLOPE, half, offsets + REACH] = fit * np.linalg.norm(window) / np.linalg.norm(basis @ fit)
+            taps[slope + STEEPEST, half, offsets + REACH] = fit * np.linalg.norm(window) / np.linalg.norm(basis @ fit)
     return taps
 
 
@@ -46,4 +45,4 @@ def row_taps() -> np.ndarray:
 
 @cache
 def reaches() -> np.ndarray:
-    return np.array([[reach(slope, half) for half in (0, 1)] for slope in range(-MAX_SLOPE, MAX_SLOPE + 1)])
+    return np.array([[reach(slope, half) for half in (0, 1)] for slope in range(-STEEPEST, STEEPEST + 1)])

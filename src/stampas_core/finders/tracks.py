@@ -98,7 +98,7 @@ def _floors(layer: Layer, width: int, scoring: Scoring) -> np.ndarray:
 
 def _paired_taps() -> np.ndarray:
     """Flat [slope ≥ 0, half, distance]: the weight of the sum of the two bins at that distance."""
-    taps = chirplets.centred_taps()[chirplets.MAX_SLOPE :, :, chirplets.REACH :: -1].astype(np.complex64)
+    taps = chirplets.centred_taps()[chirplets.STEEPEST :, :, chirplets.REACH :: -1].astype(np.complex64)
     taps[:, 0, 0] /= 2
     return taps.ravel()
 

@@ -14,7 +14,8 @@ TILE = 256  # half bins
 PAD = 192  # zeros beside each row of totals
 STEEPEST = 8
 SLOPES = 2 * STEEPEST + 1
-MARGIN, REACH = 8, 6  # as in the maps and the chirplets
+REACH = 6  # bins that a chirplet reads to each side
+MARGIN = 8  # as in the maps, which a kernel may not import
 
 
 class Scoring(NamedTuple):
