@@ -29,7 +29,7 @@ def read_pixels(maps, pixels, shift):
         row = (int(pixel["row"]) + round(shift / layer.grid.hop)) % rows
         line = layer.pixels[row] if row < len(layer.pixels) else layer.pixels[row - rows // 2].conj()
         column = int(pixel["half_bin"]) // 2 - layer.grid.low_bin + MARGIN
-        taps = chirplets.row_taps()[pixel["slope"] + chirplets.MAX_SLOPE, pixel["half_bin"] % 2]
+        taps = chirplets.row_taps()[pixel["slope"] + chirplets.STEEPEST, pixel["half_bin"] % 2]
         values.append(line[column - chirplets.REACH : column + chirplets.REACH + 1].astype(complex) @ taps)
     return np.array(values)
 

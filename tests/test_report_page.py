@@ -195,11 +195,21 @@ def test_clusters_are_counted_alike_in_pieces(run, monkeypatch):
     assert list(health.time_within(START + np.array([-50, 40, 1000]))) == [40, 600]
 
 
+def test_two_cores_draw_the_same_report(run, tmp_path):
+    plan, folder = run
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("figures", "report.html"))
+    write_report(plan, tmp_path, cores=2)
+    for path in (folder / layout.REPORT, *(folder / layout.FIGURES).iterdir()):
+        assert (tmp_path / path.relative_to(folder)).read_bytes() == path.read_bytes(), path.name
+
+
 def test_a_full_page_links_further_figures(tmp_path, monkeypatch):
-    one = len(gallery.Gallery(tmp_path).add("spectra", new_figure(1)).source)
+    for rank in (1, 2, 3):
+        gallery.Gallery(tmp_path).save(f"candidate-{rank}", new_figure(1))
+    one = len(gallery.Gallery(tmp_path).show("candidate-1").source)
     monkeypatch.setattr(gallery, "PAGE_BUDGET", 2.5 * one)
     figures = gallery.Gallery(tmp_path)
-    assert [len(figures.add(f"candidate-{rank}", new_figure(1)).source) for rank in (1, 2, 3)] == [one, one, 0]
+    assert [len(figures.show(f"candidate-{rank}").source) for rank in (1, 2, 3)] == [one, one, 0]
     assert (tmp_path / "candidate-3.pdf").read_bytes().startswith(b"%PDF")
 
 

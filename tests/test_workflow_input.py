@@ -136,3 +136,15 @@ def test_a_job_cannot_write_once_another_run_has_taken_over(job, tmp_path):
     assert "a later run has taken over" in job(line, succeeds=False)
     assert [path.exists() for path in (tmp_path / "early", tmp_path / "late")] == [True, False]
     assert list(tmp_path.rglob(".partial-*")) == [lookalike]
+
+
+def test_long_chains_of_work_start_first(tmp_path):
+    said = run(write_config(tmp_path, {"injections": INJECTIONS, "jobs": {"windows": 10}}), "-n")
+    priorities = {
+        log: float(priority)
+        for log, priority in re.findall(r"log: logs/(\S+)\.log\n(?:    .*\n)*?    priority: (.*)", said)
+    }
+    full, partial = (f"H1L1-{T + offset}" for offset in (0, 160))
+    assert priorities[f"find_clusters/H1-{full}"] > priorities[f"find_clusters/H1-{partial}"]
+    assert priorities[f"correlate_slides/{partial}-1"] > priorities[f"correlate_zero_lag/{full}"]
+    assert priorities["merge_background"] > priorities["assign_far"]

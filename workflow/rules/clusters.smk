@@ -12,6 +12,7 @@ rule find_clusters:
         settings=search.settings("find_clusters"),
         code=search.code("find_clusters"),
         key=search.key("find_clusters"),
+    priority: search.priority("find_clusters")
     resources:
         mem_mb=search.memory("find_clusters"),
         runtime=search.runtime("find_clusters"),
@@ -33,6 +34,7 @@ rule merge_clusters:
         settings=search.settings("merge_clusters"),
         code=search.code("merge_clusters"),
         key=search.key("merge_clusters"),
+    priority: search.priority("merge_clusters")
     resources:
         mem_mb=search.memory("merge_clusters"),
         runtime=search.runtime("merge_clusters"),

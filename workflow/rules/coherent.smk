@@ -16,6 +16,7 @@ rule correlate_slides:
         settings=search.settings("correlate_slides"),
         code=search.code("correlate_slides"),
         key=search.key("correlate_slides"),
+    priority: search.priority("correlate_slides")
     resources:
         mem_mb=search.memory("correlate_slides"),
         runtime=search.runtime("correlate_slides"),
@@ -38,6 +39,7 @@ rule correlate_zero_lag:
         settings=search.settings("correlate_zero_lag"),
         code=search.code("correlate_zero_lag"),
         key=search.key("correlate_zero_lag"),
+    priority: search.priority("correlate_zero_lag")
     resources:
         mem_mb=search.memory("correlate_zero_lag"),
         runtime=search.runtime("correlate_zero_lag"),
@@ -59,6 +61,7 @@ rule merge_background:
         settings=search.settings("merge_background"),
         code=search.code("merge_background"),
         key=search.key("merge_background"),
+    priority: search.priority("merge_background")
     resources:
         mem_mb=search.memory("merge_background"),
         runtime=search.runtime("merge_background"),
@@ -81,6 +84,7 @@ rule assign_far:
         settings=search.settings("assign_far"),
         code=search.code("assign_far"),
         key=search.key("assign_far"),
+    priority: search.priority("assign_far")
     resources:
         mem_mb=search.memory("assign_far"),
         runtime=search.runtime("assign_far"),

@@ -29,6 +29,7 @@ rule find_lines:
         settings=search.settings("find_lines"),
         code=search.code("find_lines"),
         key=search.key("find_lines"),
+    priority: search.priority("find_lines")
     resources:
         mem_mb=search.memory("find_lines"),
         runtime=search.runtime("find_lines"),

@@ -16,6 +16,7 @@ rule choose_amplitudes:
         settings=search.settings("choose_amplitudes"),
         code=search.code("choose_amplitudes"),
         key=search.key("choose_amplitudes"),
+    priority: search.priority("choose_amplitudes")
     resources:
         mem_mb=search.memory("choose_amplitudes"),
         runtime=search.runtime("choose_amplitudes"),
@@ -39,6 +40,7 @@ rule inject:
         settings=search.settings("inject"),
         code=search.code("inject"),
         key=search.key("inject"),
+    priority: search.priority("inject")
     resources:
         mem_mb=search.memory("inject"),
         runtime=search.runtime("inject"),
@@ -63,6 +65,7 @@ rule measure_efficiency:
         settings=search.settings("measure_efficiency"),
         code=search.code("measure_efficiency"),
         key=search.key("measure_efficiency"),
+    priority: search.priority("measure_efficiency")
     resources:
         mem_mb=search.memory("measure_efficiency"),
         runtime=search.runtime("measure_efficiency"),

@@ -22,6 +22,7 @@ rule write_report:
         settings=search.settings("write_report"),
         code=search.code("write_report"),
         key=search.key("write_report"),
+    threads: search.report_cores
     resources:
         mem_mb=search.memory("write_report"),
         runtime=search.runtime("write_report"),
@@ -30,4 +31,4 @@ rule write_report:
     benchmark:
         "logs/benchmarks/write_report.tsv"
     shell:
-        "{COMMAND[write_report]} > {log:q} 2>&1"
+        "{COMMAND[write_report]} --cores={threads} > {log:q} 2>&1"

@@ -23,18 +23,20 @@ def run_job(stage: Callable[..., None], online: bool = False) -> None:
     parser = argparse.ArgumentParser(description=stage.__doc__)
     parser.add_argument("run", type=Run)
     parser.add_argument("wildcards", nargs="*", metavar="name=value")
+    parser.add_argument("--cores", type=int, help="for a stage that can use several")
     arguments, started = parser.parse_args(), time.monotonic()
     wildcards = dict(wildcard.split("=", 1) for wildcard in arguments.wildcards)
     run, job = arguments.run, job_name(Path(sys.argv[0]).stem, wildcards)
+    options = {"cores": arguments.cores} if arguments.cores else {}
     if not online:
         sys.addaudithook(_refuse_network)
     write_only_while(run.plan_path)
     try:
         plan = run.read_plan()
         run.unstamp(job)
-        stage(plan, Path(), **wildcards)
+        stage(plan, Path(), **wildcards, **options)
         run.stamp(job)
-        _record_usage(job, time.monotonic() - started)
+        _record_usage(job, time.monotonic() - started, options.get("cores", 1))
     except (InputError, OSError) as error:
         sys.exit(f"{ERROR_PREFIX}{error}")
     except MemoryError:
@@ -47,10 +49,16 @@ def _refuse_network(event: str, arguments: tuple[Any, ...]) -> None:
         raise PermissionError("compute jobs do not use the network")
 
 
-def _record_usage(job: str, seconds: float) -> None:
-    """Snakemake's benchmark files sample a job, and miss up to 30 s of it. These figures are exact."""
-    usage = resource.getrusage(resource.RUSAGE_SELF)
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    record = {"format_version": 1, "cpu": usage.ru_utime + usage.ru_stime, "wall": seconds, "megabytes": megabytes}
+def _record_usage(job: str, seconds: float, cores: int) -> None:
+    """Snakemake's benchmark files sample a job, and miss up to 30 s of it. These figures are exact.
+
+    A job with workers counts the largest one's memory for each, which is an upper limit.
+    """
+    own, workers = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    cpu = own.ru_utime + own.ru_stime + workers.ru_utime + workers.ru_stime
+    megabytes = (own.ru_maxrss + (cores > 1) * cores * workers.ru_maxrss) / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
+    record = {"format_version": 1, "cpu": cpu, "wall": seconds, "megabytes": megabytes}
     write_atomically(Path(layout.USAGE, f"{job}.json"), json.dumps(record))
     print(f"Done in {seconds:.1f} s, with {megabytes:.0f} MB.")

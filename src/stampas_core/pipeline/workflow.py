@@ -7,6 +7,7 @@ import os
 import shlex
 import sys
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,14 @@ from stampas_core.data.planning import make_plan
 from stampas_core.locations import ROOT
 from stampas_core.pipeline.cost import Cost, CostModel
 from stampas_core.pipeline.fingerprints import time_read
-from stampas_core.pipeline.keys import Keys, detectors_of
+from stampas_core.pipeline.keys import READS, Keys, detectors_of
 from stampas_core.pipeline.messages import exit_on_bad_input
 from stampas_core.pipeline.state import Run, job_name, read_stamp
 from stampas_core.settings.load import make_settings, merge, read_config
 
 CONFIG_VARIABLE, RUN_VARIABLE = "STAMPAS_CONFIG", "STAMPAS_RUN"
 SLOW_UNIT = 0.25  # s; F on a node four times slower than most, for time limits
+REPORT_CORES = 2
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 JOB_ENVIRONMENT = {
     **dict.fromkeys((*THREAD_VARIABLES, "VECLIB_MAXIMUM_THREADS"), 1),
@@ -71,7 +73,7 @@ class Search:
     def __init__(self, workflow: Any, run: Run, plan: Plan) -> None:
         self.workflow, self.run, self.plan = workflow, run, plan
         self.keys, self._costs = Keys(plan), CostModel(plan)
-        self.jobs = self.keys.jobs
+        self.jobs, self._cost_by_job = self.keys.jobs, dict[str, Cost]()
 
     def command(self, rule: str) -> str:
         """The start of a job's command. It is no parameter, so a new run or interpreter alone reruns nothing."""
@@ -145,13 +147,33 @@ class Search:
     def key(self, rule: str) -> ByWildcards:
         return self._parameter(lambda wildcards: self.keys.by_job[job_name(rule, wildcards)])
 
-    def _parameter(self, function: ByWildcards) -> ByWildcards:
-        return _quick(function) if self.workflow.is_main_process else lambda wildcards: ""
+    def _parameter(self, function: ByWildcards, in_cluster_job: Any = "") -> ByWildcards:
+        return _quick(function) if self.workflow.is_main_process else lambda wildcards: in_cluster_job
 
     # Resources
 
     def cost(self, rule: str, wildcards: Any) -> Cost:
-        return getattr(self._costs, rule)(**wildcards)
+        if (job := job_name(rule, wildcards)) not in self._cost_by_job:
+            self._cost_by_job[job] = getattr(self._costs, rule)(**wildcards)
+        return self._cost_by_job[job]
+
+    def priority(self, rule: str) -> ByWildcards:
+        """The work from a job's start to the search's end. Long chains start first, so that all cores end together."""
+        return self._parameter(lambda wildcards: self.cost(rule, wildcards).units + self._work_after[rule], 0)
+
+    @cached_property
+    def _work_after(self) -> dict[str, float]:
+        """By rule: the longest chain of later rules, each taken at the cost of its first job."""
+        after = dict.fromkeys(READS, 0.0)
+        for rule in filter(self.jobs.get, reversed(READS)):
+            for earlier in READS[rule]:
+                after[earlier] = max(after[earlier], after[rule] + self.cost(rule, self.jobs[rule][0]).units)
+        return after
+
+    @property
+    def report_cores(self) -> int:
+        """On a cluster, waiting for a second core would take longer than it saves."""
+        return REPORT_CORES if self.workflow.is_main_process and self.workflow.local_exec else 1
 
     def memory(self, rule: str) -> ByWildcards:
         """Megabytes, with room for the job's own two Snakemakes, and more on each retry."""

@@ -32,10 +32,14 @@ class Gallery:
     def __init__(self, folder: Path) -> None:
         self._folder, self._names, self._room = folder, set[str](), PAGE_BUDGET
 
-    def add(self, name: str, figure: Figure) -> Picture:
-        png = render(figure, "png")
-        write_atomically(self._folder / f"{name}.png", png)
-        write_atomically(self._folder / f"{name}.pdf", render(figure, "pdf"))
+    def save(self, name: str, figure: Figure) -> None:
+        """This changes only files, so any process may call it."""
+        for kind in ("png", "pdf"):
+            write_atomically(self._folder / f"{name}.{kind}", render(figure, kind))
+
+    def show(self, name: str) -> Picture:
+        """A saved figure, inside the page while there is room."""
+        png = (self._folder / f"{name}.png").read_bytes()
         self._names.add(name)
         source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         if len(source) > self._room:

@@ -1,8 +1,6 @@
 """The job that writes report.html, its figures and candidates.csv."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import numpy as np
@@ -13,49 +11,26 @@ from stampas_core.data.plan import Plan
 from stampas_core.locations import RESOURCES
 from stampas_core.report import provenance, wording
 from stampas_core.report.checks import run_checks, verdict
-from stampas_core.report.data_figures import spectra_figure, timeline_figure
-from stampas_core.report.event_figure import event_figure
-from stampas_core.report.gallery import Gallery, Picture
+from stampas_core.report.drawing import LISTED, draw_figures
 from stampas_core.report.health import Health
-from stampas_core.report.marks import Mark
 from stampas_core.report.results import LOUD_TAIL, MOST_TRIGGERS, Results
-from stampas_core.report.scene import NEARBY, gather_scene
-from stampas_core.report.sensitivity import Study, sensitivity_figure
-from stampas_core.report.significance import significance_figure
-from stampas_core.report.style import house_style
+from stampas_core.report.scene import NEARBY
+from stampas_core.report.sensitivity import Study
 from stampas_core.significance.far import CONFIDENT
 from stampas_core.significance.summary import write_summary
 from stampas_core.storage import write_csv
 
-LISTED = 10  # rows in a table of events
-DRAWN_CANDIDATES = (3, 10)  # at least, and at most where more are confident
-DRAWN_BACKGROUND, DRAWN_NETWORKS = 2, 4
 
-
-@dataclass(frozen=True)
-class Event:
-    """A trigger with its figure."""
-
-    trigger: np.void
-    picture: Picture
-    resolution: float
-    marks: list[Mark]
-    outlasts_view: bool
-
-
-def write_report(plan: Plan, folder: Path) -> None:
+def write_report(plan: Plan, folder: Path, cores: int = 1) -> None:
     summary = write_summary(plan, folder)
     _set_aside_outdated(plan, folder)
-    results, gallery = Results.read(plan, folder), Gallery(folder / layout.FIGURES)
+    results = Results.read(plan, folder)
     if results.zero_lag:
         _write_candidates(results.zero_lag.triggers, folder / layout.CANDIDATES)
     healths = [Health.read(plan, folder, detector) for detector in plan.detectors]
     study = Study.read(results, folder) if plan.settings.injections else None
-    with house_style():
-        figures = _draw_overviews(results, healths, study, gallery) | _draw_events(results, folder, gallery)
-    gallery.remove_others()
     page = _template().render(
-        figures,
+        draw_figures(results, healths, study, folder, cores),
         plan=plan,
         settings=plan.settings,
         summary=summary,
@@ -87,44 +62,6 @@ def _write_candidates(triggers: np.ndarray, path: Path) -> None:
     columns = [name for name in names if name not in ("lag", "minilag", "rveto", "time_veto")]
     rows = ({"rank": rank, **dict(zip(names, row, strict=True))} for rank, row in enumerate(triggers, 1))
     write_csv(path, ["rank", *columns], rows)
-
-
-def _draw_overviews(results: Results, healths: list[Health], study: Study | None, gallery: Gallery) -> dict[str, Any]:
-    return {
-        "significance": [
-            gallery.add(f"significance-{network.name}", significance_figure(results, network))
-            for network in results.networks[:DRAWN_NETWORKS]
-        ],
-        "spectra": gallery.add("spectra", spectra_figure(results.plan, healths)),
-        "timeline": gallery.add("timeline", timeline_figure(results.plan, healths)),
-        "sensitivity": [
-            gallery.add(f"sensitivity-{index}", sensitivity_figure(study, group))
-            for index, group in enumerate(study.groups, 1)
-        ]
-        if study
-        else [],
-    }
-
-
-def _draw_events(results: Results, folder: Path, gallery: Gallery) -> dict[str, Any]:
-    def draw(name: str, trigger: np.void) -> Event:
-        scene = gather_scene(results.plan, folder, trigger)
-        first, last = np.add(scene.view.times, trigger["window"])
-        picture = gallery.add(name, event_figure(results.plan, scene))
-        resolution = results.plan.settings.resolutions[scene.view.layer]
-        return Event(trigger, picture, resolution, scene.marks, trigger["start"] < first or trigger["end"] > last)
-
-    zero_lag, background = results.zero_lag, results.loudest_background(LISTED)
-    loudest: np.ndarray = (
-        zero_lag.triggers[: np.clip(len(zero_lag.confident), *DRAWN_CANDIDATES)] if zero_lag else np.empty(0)
-    )
-    return {
-        "candidates": [draw(f"candidate-{rank}", trigger) for rank, trigger in enumerate(loudest, 1)],
-        "background": background,
-        "slid": [
-            draw(f"background-{rank}", event.trigger) for rank, event in enumerate(background[:DRAWN_BACKGROUND], 1)
-        ],
-    }
 
 
 def _template() -> jinja2.Template:
