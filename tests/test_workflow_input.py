@@ -148,3 +148,10 @@ def test_long_chains_of_work_start_first(tmp_path):
     assert priorities[f"find_clusters/H1-{full}"] > priorities[f"find_clusters/H1-{partial}"]
     assert priorities[f"correlate_slides/{partial}-1"] > priorities[f"correlate_zero_lag/{full}"]
     assert priorities["merge_background"] > priorities["assign_far"]
+
+
+@pytest.mark.parametrize(("options", "limit"), [([], sys.maxsize), (["--max-jobs-per-timespan=5/1s"], 5)])
+def test_only_a_users_own_limit_on_the_rate_of_jobs_holds(tmp_path, options, limit):
+    """Snakemake's default one leaves a timer running for each finished job."""
+    said = run(write_config(tmp_path), "--verbose", *options, "--until", "find_clusters")
+    assert re.search(r"Resources after job selection: .*'_job_count': (\d+)", said)[1] == str(limit)

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 from stampas_core import layout
 from stampas_core.errors import InputError
@@ -14,6 +15,7 @@ from stampas_core.pipeline.state import job_name, read_stamp
 from stampas_core.pipeline.workflow import FINAL_RESULTS, Search
 
 PLAIN_VARIABLE = "STAMPAS_PLAIN_PROGRESS"  # set by `stampas run`
+DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's: jobs, and seconds
 
 latest: list["Hooks"] = []  # for `stampas run`, since Snakemake calls no hook when there is nothing to do
 
@@ -26,6 +28,17 @@ def _check_paths(paths: list[Path]) -> None:
                 f"{path}: Snakemake cannot pass a cluster job a path that has a backslash, or an apostrophe "
                 'as well as one of " $ `; rename it'
             )
+
+
+def _drop_default_rate_limit(scheduler: Any) -> None:
+    """Snakemake's limit on starting jobs leaves one more timer running for each finished job.
+
+    Each timer goes through all waiting jobs every second, which takes a whole core after a few hundred. No option
+    turns the limit off, and no search reaches its default. A limit that the user has set stays.
+    """
+    limit = getattr(scheduler, "job_rate_limiter", None)
+    if limit and (limit.max_jobs, limit.timespan) == DEFAULT_RATE_LIMIT:
+        scheduler.job_rate_limiter = None
 
 
 class Hooks:
@@ -43,6 +56,7 @@ class Hooks:
     def start(self) -> None:
         if (search := self._search).workflow.touch:
             return
+        _drop_default_rate_limit(search.workflow.scheduler)
         order = list(search.jobs)
         jobs = [job for job in search.workflow.dag.needrun_jobs() if job.rule.name in order]
         jobs.sort(key=lambda job: order.index(job.rule.name))

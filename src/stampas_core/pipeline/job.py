@@ -1,6 +1,7 @@
 """What every script does: read its arguments, call one stage, and say plainly how it went."""
 
 import argparse
+import gc
 import json
 import resource
 import sys
@@ -31,12 +32,14 @@ def run_job(stage: Callable[..., None], online: bool = False) -> None:
     if not online:
         sys.addaudithook(_refuse_network)
     write_only_while(run.plan_path)
+    gc.freeze()  # what the imports made lives to the end: spare every collection the walk through it
     try:
         plan = run.read_plan()
         run.unstamp(job)
         stage(plan, Path(), **wildcards, **options)
         run.stamp(job)
         _record_usage(job, time.monotonic() - started, options.get("cores", 1))
+        gc.freeze()  # likewise for those at exit
     except (InputError, OSError) as error:
         sys.exit(f"{ERROR_PREFIX}{error}")
     except MemoryError:
