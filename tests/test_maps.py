@@ -17,6 +17,7 @@ from stampas_core.maps.gating import planck_ramp
 from stampas_core.maps.layers import MARGIN, Grid
 from stampas_core.maps.lines import find_lines
 from stampas_core.maps.transform import Conditioned, transform_half
+from stampas_core.simd import LANES, vectors
 
 ROUGH = {"glitches": 600, "lines": 4, "drift": 0.3}
 
@@ -30,7 +31,7 @@ def random_map(seed, rows, bins):
     keep[MARGIN : MARGIN + bins] = 1
     pixels = (pixels * keep[:, None]).reshape(len(pixels), -1)
     values = pixels.view("c8")[:rows].astype(complex)
-    return np.split(pixels, 2), values, keep, np.empty((rows, 2 * width), "f4")
+    return np.split(pixels, 2), values, keep, vectors(rows * 2 * width // LANES).reshape(rows, -1)
 
 
 SHAPES = {"seed": st.integers(0, 1000), "rows": st.integers(3, 150), "bins": st.integers(12, 300)}

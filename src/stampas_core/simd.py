@@ -3,7 +3,7 @@
 Numba's loop vectoriser gives up silently and keeps sums in memory. These types are LLVM's own vectors, so a kernel
 written with them is vectorised on every processor, and each lane's result is independent of the other lanes.
 Operators work between vectors of one kind, or with a number on the right; comparisons give a mask for `select`.
-`load` and `store` take a C-contiguous array and a flat index, and do not check bounds.
+`load`, `store` and `stream` take a C-contiguous array and a flat index, and do not check bounds.
 """
 
 import operator
@@ -217,3 +217,29 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(value, _address(context, builder, signature, values), align=1)
 
     return types.void(array, index, vector), generate
+
+
+@intrinsic
+def stream(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write the lanes past the cache, which spares reading the old ones. They must start on a cache line."""
+    if array.layout != "C" or array.dtype != vector.scalar:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        written = builder.store(values[2], _address(context, builder, signature, values), align=64)
+        written.set_metadata("nontemporal", builder.module.add_metadata([_INDEX(1)]))
+
+    return types.void(array, index, vector), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for an element that will soon be read, without waiting for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read; keep it close; data
+
+    return types.void(array, index), generate

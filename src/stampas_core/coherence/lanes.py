@@ -9,7 +9,7 @@ import numpy as np
 
 from stampas_core.compiled import inline, kernel
 from stampas_core.maps.layers import MARGIN, Grid, WindowMaps
-from stampas_core.simd import LANES, deinterleave, interleave, load, store, vectors
+from stampas_core.simd import LANES, deinterleave, interleave, load, store, stream, vectors
 
 STRIPE = 256  # columns whose lanes are filled together, while they are in cache
 
@@ -23,6 +23,7 @@ def _spread_over_lanes(
     The few segments that would cross the window's end are filled from its middle, conjugated: noise like any
     other, but coherent with nothing. Zero lag never reads them.
     """
+    assert out.ctypes.data % 64 == 0
     pitch, width = _pitch(lanes), pixels.shape[1] // 2
     tile, other = scratch[: 2 * LANES], scratch[2 * LANES :]
     rows, signs = np.empty(LANES, np.int64), np.empty(LANES, np.float32)
@@ -44,7 +45,7 @@ def _spread_over_lanes(
                             _weave(other, tile, part * LANES * LANES)
                         for column in range(LANES):
                             target = ((phase * width + left + column) * 2 + part) * pitch + top
-                            store(out, target, load(tile, (part * LANES + column) * LANES))
+                            stream(out, target, load(tile, (part * LANES + column) * LANES))
 
 
 @inline

@@ -43,8 +43,7 @@ def find_tracks(
     shared = (pixels, ladder, floors, gated)
     limits = _limits(np.tile([0, np.inf], (maps.duration, 1)) if focus is None else focus, settings, ladder)
     ends = sweep(*shared, _paired_taps(), chirplets.reaches(), scoring, settings.threshold, limits, totals, codes)
-    # Above the knee a total no longer tells the better path, and the latest end leads back through the whole event.
-    ends = ends[np.lexsort((-ends[:, 0], -np.minimum(ends[:, 4], scoring.knee * UNIT)))]
+    ends = _best_first(ends, scoring)
     states, values, lengths, scores = trace_back(
         *shared, chirplets.row_taps(), scoring, settings.threshold, codes, ends, MAX_PIXELS
     )
@@ -53,6 +52,13 @@ def find_tracks(
     tracks = Candidates.describe(_as_pixels(states, values, ladder, indices), lengths, maps.start, resolutions)
     tracks.table["finder"], tracks.table["strength"] = FINDERS.index("tracks"), scores
     return tracks.take(tracks.table[tracks.table["end"] - tracks.table["start"] >= SHORTEST])
+
+
+def _best_first(ends: np.ndarray, scoring: Scoring) -> np.ndarray:
+    """Above the knee a total no longer tells the better path, and the latest end leads back through the whole event."""
+    tick, total = ends[:, 0].astype(np.int64), np.minimum(ends[:, 4], int(scoring.knee * UNIT)).astype(np.int64)
+    keys = np.arange(len(ends)) - (total * (tick.max(initial=0) + 1) + tick) * len(ends)  # far faster than a lexsort
+    return ends.take(np.sort(keys) % max(len(ends), 1), axis=0)
 
 
 def build_ladder(layers: list[Layer], duration: int) -> Ladder:

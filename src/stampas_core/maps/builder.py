@@ -9,6 +9,7 @@ from stampas_core.data.stream import SimulatedSignal, StrainStream
 from stampas_core.maps.layers import Grid, Layer, WindowMaps
 from stampas_core.maps.psd import METHODS, Transforms, coarse_spectrum
 from stampas_core.maps.transform import HalfWindow, condition, transform_half
+from stampas_core.simd import LANES, vectors
 
 NO_NOTCHES = np.empty((0, 3))
 
@@ -29,7 +30,10 @@ class MapBuilder:
         self._stream, self._whiten = StrainStream(plan, detector), METHODS[psd or plan.settings.maps.psd]
         self._notched = [grid.notched(notches) for grid in self.grids]
         self._duration = plan.settings.maps.window
-        self._pixels = [np.empty((grid.rows(self._duration), grid.width), np.complex64) for grid in self.grids]
+        self._pixels = [
+            vectors(2 * grid.rows(self._duration) * grid.width // LANES).view(np.complex64).reshape(-1, grid.width)
+            for grid in self.grids
+        ]
         self._injections: Sequence[SimulatedSignal] = ()
         self._latest: dict[int, HalfWindow] = {}
 

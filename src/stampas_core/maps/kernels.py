@@ -2,6 +2,7 @@
 
 A window's transforms come as its two halves, each float32 [row, 2 × column] with real and imaginary parts
 interleaved. Rows are whole vectors long. `live` has one entry for each row that lies wholly within the window.
+An `out` must start on a cache line.
 """
 
 import numpy as np
@@ -16,10 +17,12 @@ from stampas_core.simd import (
     load,
     maximum,
     minimum,
+    prefetch,
     select,
     spread,
     sqrt,
     store,
+    stream,
 )
 
 Array = np.ndarray
@@ -42,8 +45,8 @@ def _power(row: Array, column: int) -> Array:
 @inline
 def _scale(source: Array, target: Array, column: int, factor: Array) -> None:
     low, high = interleave(factor, factor)
-    store(target, 2 * column, load(source, 2 * column) * low)
-    store(target, 2 * column + LANES, load(source, 2 * column + LANES) * high)
+    stream(target, 2 * column, load(source, 2 * column) * low)
+    stream(target, 2 * column + LANES, load(source, 2 * column + LANES) * high)
 
 
 @kernel
@@ -53,6 +56,7 @@ def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array
     Frequency is on the lanes. The sum before a row and the sum after it are each put together from a prefix and a
     suffix sum over blocks of `side` rows. Nothing is ever subtracted, so a loud pixel leaves no rounding behind.
     """
+    assert out.ctypes.data % 64 == 0
     rows, width = len(live), len(keep)
     weight = np.empty(rows, np.float32)
     for row in range(rows):
@@ -67,8 +71,10 @@ def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array
         for ahead in range(blocks + 1):
             for step in range(side):
                 row = ahead * side + step
-                source = _row(first, second, min(row, rows - 1))
+                source, coming = _row(first, second, min(row, rows - 1)), _row(first, second, min(row + 2, rows - 1))
                 for column in range(0, columns, LANES):
+                    prefetch(coming, 2 * (left + column))
+                    prefetch(coming, 2 * (left + column) + LANES)
                     value = _power(source, left + column) if row < rows else spread(0.0)
                     place = (ahead % 3 * (side + 1) + step) * TILE + column
                     store(power, step * TILE + column, value)
@@ -110,6 +116,7 @@ def whiten_by_frequency_median(
 
     Time is on the lanes: 16 rows are transposed to [bin, lane], and each lane keeps its own sorted window.
     """
+    assert out.ctypes.data % 64 == 0
     size = 2 * half + 1
     power = np.empty((bins + 2 * half, LANES), np.float32)
     factors = np.zeros((len(keep), LANES), np.float32)
@@ -189,6 +196,7 @@ def whiten_by_factors(
     first: Array, second: Array, by_column: Array, drift: Array, band: Array, cell: Array, out: Array
 ) -> None:
     """Multiply each pixel by by_column[column] × drift[cell[row], band[column]]."""
+    assert out.ctypes.data % 64 == 0
     factors = np.empty_like(by_column)
     current = -1
     for row in range(len(cell)):
