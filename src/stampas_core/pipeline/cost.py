@@ -25,19 +25,18 @@ SLIDE = {
 REPORT = 200.0
 
 
-def measure_unit(repeats: int = 15) -> float:
-    """F on this machine, in seconds."""
+def measure_unit(seconds: float = 3.0) -> float:
+    """F on this machine, in seconds. It is a mean, since a shared core changes speed from one second to the next."""
     from scipy import fft
 
     batches = [np.ones((1024 * 4096 // size - 1, size), np.float32) for size in (16384, 8192, 4096, 2048)]
-    timings = []
-    for _ in range(repeats):
-        started = time.process_time()
+    started, repeats = time.process_time(), 0
+    while (elapsed := time.process_time() - started) < seconds:
         for segments in batches:
             for row in range(0, len(segments), 32):  # small outputs, so that fresh memory's cost does not count
                 fft.rfft(segments[row : row + 32])
-        timings.append(time.process_time() - started)
-    return float(np.median(timings))
+        repeats += 1
+    return elapsed / repeats
 
 
 @dataclass(frozen=True)
