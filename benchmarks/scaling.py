@@ -1,4 +1,7 @@
-"""Real runs of `paper-time-average` through Snakemake: the cost model, and how cost grows. Run it when idle."""
+"""Real runs of `paper-time-average` through Snakemake: the cost model, and how cost grows. Run it when idle.
+
+With the argument `paper`, it runs the paper's study instead: 14 days and 128,000 slides.
+"""
 
 import json
 import resource
@@ -16,6 +19,9 @@ from stampas_core.pipeline.cost import CostModel, measure_unit
 from stampas_core.pipeline.graph import list_jobs
 
 DAY = 86_400
+# Days, lags, cores and windows per job. One core and two take turns, since a shared machine's speed drifts.
+SEARCHES = [(0.04, 4, 2, 17), (0.4, 4, 2, 17), *[(0.4, 40, 2, 17), (0.4, 40, 1, 17)] * 2, (2, "all", 2, 64)]
+PAPER = [(14, 1000, 2, 64)]
 
 
 def children_cpu() -> float:
@@ -31,7 +37,7 @@ def usage_by_rule(folder: Path) -> dict[str, list[dict[str, float]]]:
     return usage
 
 
-def run(folder: Path, days: float, lags: int | str, cores: int, windows: int = 64) -> list[Any]:
+def run(folder: Path, days: float, lags: int | str, cores: int, windows: int) -> list[Any]:
     plan = simulated_plan(round(days * DAY), {"background": {"lags": lags}, "jobs": {"windows": windows}})
     folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(plan.settings.model_dump_json())
@@ -54,8 +60,8 @@ def run(folder: Path, days: float, lags: int | str, cores: int, windows: int = 6
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         root = Path(name)
-        run(root / "compile", 0.015, 1, 2)
-        searches = [(0.04, 4, 2, 17), (0.4, 4, 2, 17), (0.4, 40, 2, 17), (0.4, 40, 1, 17), (2, "all", 2)]
+        run(root / "compile", 0.015, 1, 2, 64)
+        searches = PAPER if sys.argv[1:] == ["paper"] else SEARCHES
         print_table(
             [
                 "Days",

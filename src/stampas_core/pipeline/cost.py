@@ -15,14 +15,14 @@ from stampas_core.injections.names import batches, waveforms_by_slug
 
 PAPER_AREA = 512 * 2048  # s × Hz
 START_UP = 30.0  # a job's imports and cached kernels
-CONDITIONING = {"simulated": 1.15, "files": 2.5}
-LAYER = {"time-average": 0.3, "frequency-median": 0.41, "window-median": 0.36, "adaptive": 0.36}
-CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.56, 2.35, 0.2
+CONDITIONING = {"simulated": 1.1, "files": 2.5}
+LAYER = {"time-average": 0.27, "frequency-median": 0.42, "window-median": 0.36, "adaptive": 0.36}
+CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.56, 2.5, 0.08
 SLIDE = {
-    False: 0.6e-4,
-    True: 2.4e-4,
+    False: 0.5e-4,
+    True: 1.2e-4,
 }  # one window and finder against one other detector, without and with tracks
-REPORT = 200.0
+REPORT = 300.0
 
 
 def measure_unit(seconds: float = 3.0) -> float:

@@ -65,7 +65,7 @@ def _step_back(
 
 
 @inline
-def _state_of(ladder: Ladder, ends: Array, index: int) -> tuple[int, int, int, int]:
+def _state_of(ladder: Ladder, ends: Array, index: int) -> tuple[Any, Any, Any, Any]:
     layer = np.int64(ends[index, 1])
     return layer, ends[index, 0] // ladder.period[layer] - 1, np.int64(ends[index, 2]), np.int64(ends[index, 3])
 
