@@ -15,8 +15,9 @@ from typing import Any
 from common import print_table, simulated_plan
 
 from stampas_core import layout
-from stampas_core.pipeline.cost import CostModel, measure_unit
+from stampas_core.pipeline.cost import CostModel
 from stampas_core.pipeline.graph import list_jobs
+from stampas_core.pipeline.unit import measure_unit
 
 DAY = 86_400
 # Days, lags, cores and windows per job. One core and two take turns, since a shared machine's speed drifts.
@@ -41,7 +42,8 @@ def run(folder: Path, days: float, lags: int | str, cores: int, windows: int) ->
     plan = simulated_plan(round(days * DAY), {"background": {"lags": lags}, "jobs": {"windows": windows}})
     folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(plan.settings.model_dump_json())
-    unit, cpu, started = measure_unit(), children_cpu(), time.monotonic()
+    unit = measure_unit()
+    cpu, started = children_cpu(), time.monotonic()
     command = [Path(sys.executable).with_name("stampas"), "run", folder / "config.yaml", "--out", folder]
     subprocess.run([*command, "--cores", str(cores)], check=True, capture_output=True)
     wall, usage, model = time.monotonic() - started, usage_by_rule(folder), CostModel(plan)

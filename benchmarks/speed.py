@@ -23,9 +23,10 @@ from stampas_core.maps.builder import MapBuilder
 from stampas_core.maps.layers import MARGIN
 from stampas_core.maps.lines import find_lines
 from stampas_core.maps.transform import condition, transform_half
-from stampas_core.pipeline.cost import CostModel, measure_unit
+from stampas_core.pipeline.cost import CostModel
+from stampas_core.pipeline.environment import JOB_ENVIRONMENT
 from stampas_core.pipeline.graph import list_jobs
-from stampas_core.pipeline.workflow import JOB_ENVIRONMENT
+from stampas_core.pipeline.unit import measure_unit
 
 FORTNIGHT, WINDOWS, LAGS = 14 * 86400, 16, 250
 STUDY = {"background": {"lags": 1000}, "lines": {"windows": 4}}
@@ -199,7 +200,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    wanted = {name: str(value) for name, value in JOB_ENVIRONMENT.items()}
-    if not wanted.items() <= os.environ.items():  # time what a job would get
-        os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | wanted)
+    if not JOB_ENVIRONMENT.items() <= os.environ.items():  # time what a job would get
+        os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | JOB_ENVIRONMENT)
     main()

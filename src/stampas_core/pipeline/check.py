@@ -2,8 +2,9 @@
 
 from stampas_core.data.intervals import as_segments
 from stampas_core.data.plan import YEAR, Network, Plan
-from stampas_core.pipeline.cost import CostModel, measure_unit
+from stampas_core.pipeline.cost import CostModel
 from stampas_core.pipeline.graph import list_jobs
+from stampas_core.pipeline.unit import measure_unit
 
 
 def describe_plan(plan: Plan) -> str:

@@ -5,10 +5,7 @@ quick timing fits them to a machine. `make benchmark` measures the constants.
 """
 
 import math
-import time
 from dataclasses import dataclass
-
-import numpy as np
 
 from stampas_core.data.plan import Network, Plan
 from stampas_core.injections.names import batches, waveforms_by_slug
@@ -18,25 +15,8 @@ START_UP = 30.0  # a job's imports and cached kernels
 CONDITIONING = {"simulated": 1.1, "files": 2.5}
 LAYER = {"time-average": 0.27, "frequency-median": 0.42, "window-median": 0.36, "adaptive": 0.36}
 CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.56, 2.5, 0.08
-SLIDE = {
-    False: 0.5e-4,
-    True: 1.2e-4,
-}  # one window and finder against one other detector, without and with tracks
-REPORT = 300.0
-
-
-def measure_unit(seconds: float = 3.0) -> float:
-    """F on this machine, in seconds. It is a mean, since a shared core changes speed from one second to the next."""
-    from scipy import fft
-
-    batches = [np.ones((1024 * 4096 // size - 1, size), np.float32) for size in (16384, 8192, 4096, 2048)]
-    started, repeats = time.process_time(), 0
-    while (elapsed := time.process_time() - started) < seconds:
-        for segments in batches:
-            for row in range(0, len(segments), 32):  # small outputs, so that fresh memory's cost does not count
-                fft.rfft(segments[row : row + 32])
-        repeats += 1
-    return elapsed / repeats
+SLIDE = {False: 0.5e-4, True: 1.2e-4}  # one window and finder against one other detector, without and with tracks
+REPORT = 300.0  # with Snakemake's own start
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from stampas_core.data.plan import Plan
 from stampas_core.data.planning import make_plan
 from stampas_core.locations import ROOT
 from stampas_core.pipeline.cost import Cost, CostModel
+from stampas_core.pipeline.environment import JOB_ENVIRONMENT
 from stampas_core.pipeline.fingerprints import time_read
 from stampas_core.pipeline.keys import READS, Keys, detectors_of
 from stampas_core.pipeline.messages import exit_on_bad_input
@@ -25,13 +26,6 @@ from stampas_core.settings.load import make_settings, merge, read_config
 CONFIG_VARIABLE, RUN_VARIABLE = "STAMPAS_CONFIG", "STAMPAS_RUN"
 SLOW_UNIT = 0.25  # s; F on a node four times slower than most, for time limits
 REPORT_CORES = 2
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-JOB_ENVIRONMENT = {
-    **dict.fromkeys((*THREAD_VARIABLES, "VECLIB_MAXIMUM_THREADS"), 1),
-    "HDF5_USE_FILE_LOCKING": "FALSE",
-    "MALLOC_MMAP_MAX_": 0,  # each window frees and takes the same large arrays: keep their pages
-    "MALLOC_TRIM_THRESHOLD_": 2**30,
-}
 FINAL_RESULTS = {
     "merge_background": (layout.BACKGROUND,),
     "assign_far": (layout.TRIGGERS,),
