@@ -1,5 +1,6 @@
 """What the studies share: plans of simulated searches, and Markdown tables."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from stampas_core.data.plan import Plan
 from stampas_core.data.planning import make_plan
 from stampas_core.settings.load import make_settings, merge
 
-START = 1185580818
+START, DAY = 1185580818, 86_400
 LIGO = {"H1": {"noise": "O2-H1"}, "L1": {"noise": "O2-L1"}}
 
 
@@ -18,6 +19,13 @@ def simulated_plan(seconds: int, *changes: dict[str, Any]) -> Plan:
     for change in changes:
         content = merge(content, change)
     return make_plan(make_settings(content, Path.cwd()))
+
+
+def run_command(plan: Plan, folder: Path, cores: int) -> list[Any]:
+    """Write the plan's config in a folder, and return the command that runs it there."""
+    folder.mkdir()
+    (config := folder / "config.yaml").write_text(plan.settings.model_dump_json())
+    return [Path(sys.executable).with_name("stampas"), "run", config, "--out", folder, f"--cores={cores}"]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

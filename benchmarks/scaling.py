@@ -12,17 +12,15 @@ import time
 from pathlib import Path
 from typing import Any
 
-from common import print_table, simulated_plan
+from common import DAY, print_table, run_command, simulated_plan
 
 from stampas_core import layout
 from stampas_core.pipeline.cost import CostModel
 from stampas_core.pipeline.graph import list_jobs
 from stampas_core.pipeline.unit import measure_unit
 
-DAY = 86_400
-# Days, lags, cores and windows per job. One core and two take turns, since a shared machine's speed drifts.
-SEARCHES = [(0.04, 4, 2, 17), (0.4, 4, 2, 17), *[(0.4, 40, 2, 17), (0.4, 40, 1, 17)] * 2, (2, "all", 2, 64)]
-PAPER = [(14, 1000, 2, 64)]
+SEARCHES = [(0.04, 4, 17), (0.4, 4, 17), (0.4, 40, 17), (2, "all", 64)]  # days, lags, and windows per job
+PAPER = [(14, 1000, 64)]
 
 
 def children_cpu() -> float:
@@ -38,37 +36,34 @@ def usage_by_rule(folder: Path) -> dict[str, list[dict[str, float]]]:
     return usage
 
 
-def run(folder: Path, days: float, lags: int | str, cores: int, windows: int) -> list[Any]:
+def run(folder: Path, days: float, lags: int | str, windows: int) -> list[Any]:
     plan = simulated_plan(round(days * DAY), {"background": {"lags": lags}, "jobs": {"windows": windows}})
-    folder.mkdir(exist_ok=True)
-    (folder / "config.yaml").write_text(plan.settings.model_dump_json())
     unit = measure_unit()
     cpu, started = children_cpu(), time.monotonic()
-    command = [Path(sys.executable).with_name("stampas"), "run", folder / "config.yaml", "--out", folder]
-    subprocess.run([*command, "--cores", str(cores)], check=True, capture_output=True)
+    subprocess.run(run_command(plan, folder, 2), check=True, capture_output=True)
     wall, usage, model = time.monotonic() - started, usage_by_rule(folder), CostModel(plan)
     cpu = children_cpu() - cpu
     expected = {
         rule: unit * sum(getattr(model, rule)(**job).units for job in jobs) for rule, jobs in list_jobs(plan).items()
     }
     for rule, jobs in usage.items():
-        print(f"  {rule}: {sum(job['cpu'] for job in jobs):.1f} s, {expected[rule]:.1f} s expected", file=sys.stderr)
+        spent, largest = sum(job["cpu"] for job in jobs), max(job["megabytes"] for job in jobs)
+        print(f"  {rule}: {spent:.1f} s, {expected[rule]:.1f} s expected; {largest:.0f} MB", file=sys.stderr)
     megabytes = max(job["megabytes"] for jobs in usage.values() for job in jobs)
     disk = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
     figures = (cpu, sum(expected.values()), megabytes, disk, unit * 1e3)
-    return [f"{days:g}", plan.main_network.lags, cores, round(wall), *map(round, figures)]
+    return [f"{days:g}", plan.main_network.lags, round(wall), *map(round, figures)]
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         root = Path(name)
-        run(root / "compile", 0.015, 1, 2, 64)
+        run(root / "compile", 0.015, 1, 64)
         searches = PAPER if sys.argv[1:] == ["paper"] else SEARCHES
         print_table(
             [
                 "Days",
                 "Lags",
-                "Cores",
                 "Wall (s)",
                 "CPU (s)",
                 "`stampas check` (s)",
