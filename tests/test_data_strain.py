@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
-from stampas_core.data import files, listing
+from stampas_core.data import files, listing, strain_text
 from stampas_core.data.files import StrainFile, index_files
 from stampas_core.data.strain import read_strain
 from stampas_core.errors import InputError
@@ -338,3 +338,16 @@ def test_importing_the_input_layer_loads_no_heavy_library():
     modules = ", ".join(f"stampas_core.data.{name}" for name in ("strain", "segments", "curves", "download"))
     heavy = {"gwpy", "lal", "lalframe", "pandas", "scipy", "gwosc", "astropy", "h5py", "requests"}
     subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert not {heavy} & {{*sys.modules}}"], check=True)
+
+
+def test_three_detectors_read_in_turn_decode_each_file_once(tmp_path, monkeypatch):
+    found = {}
+    for scale, name in enumerate(("H1", "L1", "V1"), 1):
+        found[name] = index(save_text(tmp_path / f"{name[0]}-{name}_TEST-{T}-16.txt", scale * NOISE), detector=name)
+    decoded, decode = [], strain_text._decode
+    monkeypatch.setattr(strain_text, "_decode", lambda path: decoded.append(path) or decode(path))
+    for second in range(4):
+        for scale, name in enumerate(found, 1):
+            samples = read_strain(found[name], T + second, T + second + 1, name).samples
+            np.testing.assert_array_equal(samples, scale * NOISE[second * RATE :][:RATE])
+    assert len(decoded) == 3

@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from stampas_core.data import records
+from stampas_core.data.decoded import decode_once
 from stampas_core.data.quality import Mask, apply_masks
 from stampas_core.data.records import TIME_TOLERANCE, Request, Spans, StrainFile
 from stampas_core.errors import InputError
@@ -178,15 +179,13 @@ def _frame_spans(path: str, version: tuple[int, int]) -> list[tuple[float, float
         return frames.spans
 
 
-@lru_cache(maxsize=2)
-def _decoded(path: str, version: tuple[int, int], channel: str, frame: int) -> tuple[_Vector, np.ndarray]:
-    """A frame can only be decoded whole, so keep it for the next read, which usually follows on."""
-    with _opened(Path(path)) as frames:
+def _decode(path: Path, channel: str, frame: int) -> tuple[_Vector, np.ndarray]:
+    with _opened(path) as frames:
         vector = frames.vector(channel, frame)
         return vector, frames.samples(channel, frame, vector.kind)
 
 
-def read(file: StrainFile, first: int, last: int) -> np.ndarray:
+def read(file: StrainFile, first: int, last: int, detector: str) -> np.ndarray:
     """Samples first to last - 1, counted from the file's start; fewer if the frames stop short."""
     status, rate = Path(file.path).stat(), file.sample_rate
     version = (status.st_size, status.st_mtime_ns)
@@ -194,7 +193,7 @@ def read(file: StrainFile, first: int, last: int) -> np.ndarray:
     for frame, (start, end) in sorted(enumerate(_frame_spans(file.path, version)), key=lambda item: item[1]):
         if first == last or not start - 0.5 / rate < file.start + first / rate < end - 0.5 / rate:
             continue
-        vector, samples = _decoded(file.path, version, file.channel, frame)
+        vector, samples = decode_once(detector, _decode, Path(file.path), file.channel, frame)
         offset = round((vector.start - file.start) * rate)
         off_grid = abs(file.start + offset / rate - vector.start) > TIME_TOLERANCE
         if off_grid or records.rate_from_step(vector.step, Path(file.path)) != rate:

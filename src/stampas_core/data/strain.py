@@ -37,8 +37,8 @@ class _Piece(NamedTuple):
         return format_gps(self.file.start + (self.origin + sample) / self.file.sample_rate)
 
 
-def read_strain(files: Sequence[StrainFile], start: float, end: float) -> Strain:
-    """The samples at GPS times in [start, end), on the files' own grid."""
+def read_strain(files: Sequence[StrainFile], start: float, end: float, detector: str = "") -> Strain:
+    """The samples at GPS times in [start, end), on the files' own grid. `detector` says whose reads follow on."""
     needed = sorted((file for file in files if _holds(file, start, end)), key=_precedence)
     if not needed:
         raise _no_data(start)
@@ -51,7 +51,7 @@ def read_strain(files: Sequence[StrainFile], start: float, end: float) -> Strain
     pieces = [piece for file in needed for piece in _pieces(file, reference, strain)]
     filled = np.zeros(count, bool)
     for index, piece in enumerate(pieces):
-        samples, place = _read(piece), slice(piece.first, piece.last)
+        samples, place = _read(piece, detector), slice(piece.first, piece.last)
         if filled[place].any():
             _check_agreement(piece, samples, pieces[:index], strain.samples)
         np.copyto(strain.samples[place], samples, where=~filled[place])
@@ -96,13 +96,13 @@ def _pieces(file: StrainFile, reference: StrainFile, strain: Strain) -> list[_Pi
     return [piece for piece in pieces if piece.first < piece.last]
 
 
-def _read(piece: _Piece) -> np.ndarray:
+def _read(piece: _Piece, detector: str) -> np.ndarray:
     file = piece.file
     if not Path(file.path).is_file():
         cause = f"has not been downloaded from {file.url}" if file.url else "no such file any more"
         raise InputError(f"{file.path}: {cause} (needed for GPS {piece.time(piece.first)})")
     try:
-        samples = _read_format(file, piece.origin + piece.first, piece.origin + piece.last)
+        samples = _read_format(file, piece.origin + piece.first, piece.origin + piece.last, detector)
     except (InputError, OSError) as error:
         cause = f"{file.path}: cannot be read ({error.strerror})" if isinstance(error, OSError) else str(error)
         raise InputError(f"{cause} (reading from GPS {piece.time(piece.first)})") from None
@@ -118,12 +118,12 @@ def _read(piece: _Piece) -> np.ndarray:
     return samples
 
 
-def _read_format(file: StrainFile, first: int, last: int) -> np.ndarray:
+def _read_format(file: StrainFile, first: int, last: int, detector: str) -> np.ndarray:
     if file.format in (records.GWOSC_HDF5, records.GWPY_HDF5):
         from stampas_core.data import hdf5
 
         return hdf5.read(file, first, last)
-    return (frames if file.format == records.GWF else strain_text).read(file, first, last)
+    return (frames if file.format == records.GWF else strain_text).read(file, first, last, detector)
 
 
 def _check_agreement(piece: _Piece, samples: np.ndarray, earlier: list[_Piece], result: np.ndarray) -> None:

@@ -1,12 +1,12 @@
 """Strain as GWOSC's text files: one sample a line, described by a header or by the file's name."""
 
 import re
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from stampas_core.data import records
+from stampas_core.data.decoded import decode_once
 from stampas_core.data.records import STANDARD_NAME, Request, StrainFile
 from stampas_core.errors import InputError
 from stampas_core.text import parse_table, read_text, split_fields
@@ -41,12 +41,12 @@ def describe(path: Path, request: Request) -> StrainFile:
         raise records.wrong_detector(path, named[1], request.detector)
     start, duration = _span(path, head)
     records.check_gwosc_channel(path, request)
-    rate = _sample_rate(path, head, duration)
+    rate = _sample_rate(path, head, duration, request.detector)
     from_gwosc = bool(records.gwosc_rate(path.name) or _SPAN.search(head))
     spans = ((start, start + duration),)
     file = records.new_record(path, records.TEXT, f"{request.detector}:Strain", spans, rate, from_gwosc)
     if file.size <= _COUNTED_BYTES and read_text(path).count("\n") + 1 < duration * rate:
-        read(file, 0, 0)  # too few lines: raises, saying where the samples stop
+        read(file, 0, 0, request.detector)  # too few lines: raises, saying where the samples stop
     return file
 
 
@@ -64,27 +64,20 @@ def _span(path: Path, head: str) -> tuple[float, float]:
     )
 
 
-def _sample_rate(path: Path, head: str, duration: float) -> float:
+def _sample_rate(path: Path, head: str, duration: float, detector: str) -> float:
     if duration <= 0:
         raise InputError(f"{path}: its duration is zero")
     if header := _RATE.search(head):
         return records.rate_from_step(1 / max(int(header[1]), 1e-9), path)
     if rate := records.gwosc_rate(path.name):
         return rate
-    count = len(_samples(path))
+    count = len(decode_once(detector, _decode, path))
     if count / duration not in _USUAL_RATES:
         raise InputError(f"{path}: {count} samples in {duration:g} s is no usual sample rate; is it truncated?")
     return count / duration
 
 
-def _samples(path: Path) -> np.ndarray:
-    status = path.stat()
-    return _decoded(path, (status.st_size, status.st_mtime_ns))
-
-
-@lru_cache(maxsize=2)
-def _decoded(path: Path, version: tuple[int, int]) -> np.ndarray:
-    """Text can only be decoded whole, so keep it for the next read, which usually follows on."""
+def _decode(path: Path) -> np.ndarray:
     text = read_text(path)
     last_line = text[text.rfind("\n") + 1 :]
     if not last_line.strip():
@@ -97,9 +90,9 @@ def _decoded(path: Path, version: tuple[int, int]) -> np.ndarray:
     return samples
 
 
-def read(file: StrainFile, first: int, last: int) -> np.ndarray:
+def read(file: StrainFile, first: int, last: int, detector: str) -> np.ndarray:
     """Samples first to last - 1, counted from the file's start."""
-    samples = _samples(Path(file.path))
+    samples = decode_once(detector, _decode, Path(file.path))
     expected = round((file.end - file.start) * file.sample_rate)
     if len(samples) != expected:
         cause = "truncated, or missing lines" if len(samples) < expected else "longer than it says"

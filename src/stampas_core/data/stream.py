@@ -62,7 +62,7 @@ class StrainStream:
             strain = Strain(self._noise.between(start, end), start, self._rate)
             self._artefacts.add_to(strain.samples, start)
         else:
-            strain = read_strain(self._data.files_between(start, end), start, end)
+            strain = read_strain(self._data.files_between(start, end), start, end, self.detector)
         samples = strain.samples
         for signal in [*self._signals, *injections]:
             if start - LONGEST_SIGNAL < signal.source.time < end + 1:

@@ -1,28 +1,60 @@
 """The cost model: CPU time and memory of each rule's jobs.
 
 Times are in units of F, the time of the bare float32 FFTs of one window at the paper's parameters, so that one
-quick timing fits them to a machine. `make benchmark` measures the constants.
+quick timing fits them to a machine. `make benchmark` and benchmarks/read_data.py measure the constants.
 """
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from stampas_core.data import records
 from stampas_core.data.plan import Network, Plan
 from stampas_core.injections.names import batches, waveforms_by_slug
 
 PAPER_AREA = 512 * 2048  # s × Hz
 START_UP = 30.0  # a job's imports and cached kernels
-CONDITIONING = {"simulated": 1.1, "files": 2.5}
+SIMULATION, CONDITIONING = 0.65, 0.45
+# By format: F to read and transform 2²⁰ samples, and bytes per sample while a file is decoded whole. HDF5 never is.
+READING = {records.GWF: (5.5, 24), records.TEXT: (18.0, 46)}
+READING_HDF5 = (1.8, 0)
 LAYER = {"time-average": 0.27, "frequency-median": 0.42, "window-median": 0.36, "adaptive": 0.36}
 CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.56, 2.5, 0.08
 SLIDE = {False: 0.5e-4, True: 1.2e-4}  # one window and finder against one other detector, without and with tracks
-REPORT = 300.0  # with Snakemake's own start
+REPORT, DRAWN_EVENTS = 300.0, 5  # F, with Snakemake's own start
 
 
 @dataclass(frozen=True)
 class Cost:
     units: float
     megabytes: float
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What it takes to get a detector's strain."""
+
+    per_window: float
+    per_jump: float = 0  # to start reading at another time: what is decoded and not used
+    kept: float = 0  # MB
+    decoding: float = 0  # MB, for a moment
+
+    @classmethod
+    def of(cls, plan: Plan, detector: str) -> "Origin":
+        half = plan.settings.maps.window / 2
+        if not (files := plan.data[detector].files):
+            return cls(SIMULATION * half * plan.sample_rate / 2**20)
+        samples = np.array([(file.end - file.start) * file.sample_rate for file in files])
+        units, size = np.array([READING.get(file.format, READING_HDF5) for file in files]).T
+        whole, per_file = samples * (size > 0), samples * units / 2**20
+        seconds = sum(file.end - file.start for file in files)
+        return cls(
+            float(per_file.sum() * half / seconds),
+            float(np.mean(per_file * (size > 0))) * (1 - 1 / len(files)),
+            8e-6 * float(whole.max()),
+            1e-6 * float((whole * (size - 8)).max()),
+        )
 
 
 class CostModel:
@@ -36,13 +68,20 @@ class CostModel:
         self._track_layers = len(settings.tracks.resolutions) if settings.tracks.enabled else 0
         self._finding = self._band * (CLUSTERING + TRACKS_PER_LAYER * self._track_layers)
         self._map_megabytes = 17.5 * self._layers * self._band
+        self._origins = {detector: Origin.of(plan, detector) for detector in plan.detectors}
+        origins = self._origins.values()
+        self._strain_megabytes = sum(each.kept for each in origins) + max(each.decoding for each in origins)
 
     def _maps(self, detector: str, psd: str | None = None) -> float:
-        origin = "simulated" if self.plan.settings.detectors[detector].noise else "files"
-        return self._size * (CONDITIONING[origin] + self._layers * LAYER[psd or self.plan.settings.maps.psd])
+        layers = self._layers * LAYER[psd or self.plan.settings.maps.psd]
+        return self._origins[detector].per_window + self._size * (CONDITIONING + layers)
+
+    def _jump(self, detectors: list[str]) -> float:
+        return sum(self._origins[detector].per_jump for detector in detectors)
 
     def _memory(self, maps: float, tracks: bool = False) -> float:
-        return 300 + 100 * self._size + maps * self._map_megabytes + tracks * 70 * self._track_layers * self._band
+        basic = 300 + 100 * self._size + self._strain_megabytes
+        return basic + maps * self._map_megabytes + tracks * 70 * self._track_layers * self._band
 
     def _anchor(self, network: Network) -> float:
         return sum(self._maps(name) + LANES_PER_LAYER * self._layers * self._band for name in network.detectors)
@@ -52,11 +91,14 @@ class CostModel:
 
     def find_lines(self, detector: str) -> Cost:
         per_window = 1.6 * self._maps(detector, "frequency-median")
-        return Cost(START_UP + len(self.plan.line_sample(detector)) * per_window, self._memory(3))
+        windows = len(self.plan.line_sample(detector))
+        jumps = min(windows, len(self.plan.data[detector].files))
+        return Cost(START_UP + windows * per_window + jumps * self._jump([detector]), self._memory(3))
 
     def find_clusters(self, detector: str, block: str) -> Cost:
         windows = len(self.plan.blocks[block].starts)
-        return Cost(START_UP + (windows + 0.5) * self._maps(detector) + windows * self._finding, self._memory(3, True))
+        maps = self._jump([detector]) + (windows + 0.5) * self._maps(detector)
+        return Cost(START_UP + maps + windows * self._finding, self._memory(3, True))
 
     def merge_clusters(self, detector: str) -> Cost:
         windows = sum(len(network.starts) for network in self.plan.networks_of(detector)) * self._band
@@ -66,7 +108,7 @@ class CostModel:
         work = self.plan.blocks[block]
         network = self.plan.networks[work.network]
         return Cost(
-            START_UP + (len(work.starts) + 0.5) * self._anchor(network),
+            START_UP + self._jump(network.detectors) + (len(work.starts) + 0.5) * self._anchor(network),
             self._memory(1 + 3 * len(network.detectors)),
         )
 
@@ -94,7 +136,7 @@ class CostModel:
     def _injections(self, count: int) -> Cost:
         detectors = self.plan.main_network.detectors
         finding = self._band * (CLUSTERING + 0.2 * TRACKS_PER_LAYER * self._track_layers)
-        each = sum(3 * self._maps(name) + 2.4 * finding for name in detectors)
+        each = self._jump(detectors) + sum(3 * self._maps(name) + 2.4 * finding for name in detectors)
         return Cost(START_UP + count * each, 800 + self._memory(1 + 3 * len(detectors), True))
 
     def choose_amplitudes(self, waveform: str) -> Cost:
@@ -107,4 +149,7 @@ class CostModel:
         return Cost(START_UP + 5 * len(waveforms_by_slug(self.plan.settings)), 500)
 
     def write_report(self) -> Cost:
-        return Cost(REPORT, self.assign_far().megabytes + self._memory(3 * len(self.plan.detectors)))
+        return Cost(
+            REPORT + DRAWN_EVENTS * self._jump(self.plan.detectors),
+            self.assign_far().megabytes + self._memory(3 * len(self.plan.detectors)),
+        )

@@ -1,0 +1,19 @@
+"""Frames and text can only be decoded whole, so each detector's latest is kept: its next read usually follows on."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+Decoded = TypeVar("Decoded")
+
+_latest: dict[tuple[str, Callable[..., Any]], tuple[Any, Any]] = {}
+
+
+def decode_once(detector: str, decode: Callable[..., Decoded], path: Path, *part: Any) -> Decoded:
+    """`decode(path, *part)`, unless that was this detector's last such call and the file has not changed."""
+    status, place = path.stat(), (detector, decode)
+    wanted = (path, part, status.st_size, status.st_mtime_ns)
+    if place not in _latest or _latest[place][0] != wanted:
+        _latest.pop(place, None)  # first, as it may hold 500 MB
+        _latest[place] = wanted, decode(path, *part)
+    return _latest[place][1]
