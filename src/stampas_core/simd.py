@@ -187,11 +187,14 @@ interleave = _rearrangement(_WOVEN[:LANES], _WOVEN[LANES:])
 deinterleave = _rearrangement(list(range(0, 2 * LANES, 2)), list(range(1, 2 * LANES, 2)))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     lanes = ir.VectorType(context.get_data_type(signature.args[0].dtype), LANES)
-    return builder.bitcast(builder.gep(data, [index]), lanes.as_pointer())
+    return builder.bitcast(_element(context, builder, signature, values), lanes.as_pointer())
 
 
 @intrinsic
@@ -237,7 +240,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for an element that will soon be read, without waiting for it."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        address = builder.bitcast(_element(context, builder, signature, values), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read; keep it close; data

@@ -21,7 +21,7 @@ READING = {records.GWF: (5.5, 24), records.TEXT: (18.0, 46)}
 READING_HDF5 = (1.8, 0)
 LAYER = {"time-average": 0.27, "frequency-median": 0.42, "window-median": 0.36, "adaptive": 0.36}
 CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.56, 2.5, 0.08
-SLIDE = {False: 0.5e-4, True: 1.2e-4}  # one window and finder against one other detector, without and with tracks
+SLIDE = {False: 0.4e-4, True: 1.1e-4}  # one window and finder against one other detector, without and with tracks
 REPORT, DRAWN_EVENTS = 300.0, 5  # F, with Snakemake's own start
 
 

@@ -29,6 +29,7 @@ from stampas_core.simd import (
     load,
     maximum,
     minimum,
+    prefetch,
     select,
     spread,
     store,
@@ -45,6 +46,18 @@ def _list_rows(rows: Array, written: int, visit: int, group: int, chosen: Array,
             row.key, row.snr_gamma = results[0, lane], results[2, lane]
             row.sigma_res, row.energy_ratio = results[3, lane], results[4, lane]
     return written
+
+
+@inline
+def _fetch_coming(finder: Finder, grids: Any, visits: Array, visit: int) -> None:
+    """Visits are in order of frequency, so their candidates lie all over memory."""
+    later = visits[min(visit + 2, len(visits) - 1), 0]
+    prefetch(finder.table, later)
+    prefetch(finder.table, later + 1)
+    prefetch(grids.of_candidate, later)
+    coming = finder.table[visits[min(visit + 1, len(visits) - 1), 0]]
+    for pixel in range(coming.first_pixel, coming.first_pixel + min(coming.n_pixels, 96), 3):
+        prefetch(finder.pixels, pixel)
 
 
 @kernel
@@ -65,6 +78,7 @@ def correlate(
     for visit in range(len(visits)):
         if written + anchor.lanes > len(rows):
             return visit, written
+        _fetch_coming(finder, grids, visits, visit)
         candidate, grid = finder.table[visits[visit, 0]], grids.of_candidate[visits[visit, 0]]
         bands = place_pixels(candidate, finder, anchor, rules, grids.band_width[grid], scratch)
         scanned = rules.likelihood or grids.n_points[grid] > 1

@@ -21,6 +21,7 @@ from stampas_core.simd import (
     LANES,
     any_lane,
     load,
+    prefetch,
 )
 
 
@@ -30,6 +31,7 @@ def place_pixels(
 ) -> int:
     """Find each pixel in the lanes, and cut the pixels into bands. Returns the number of bands."""
     places, own, pixels = scratch.places, scratch.own, finder.pixels[candidate.first_pixel :]
+    other = anchor.values[0 if finder.detector else 1]
     bands, edge, energy, moment = 0, -1.0, 0.0, 0.0
     for index in range(np.uint64(candidate.n_pixels)):
         pixel = pixels[index]
@@ -38,6 +40,8 @@ def place_pixels(
         column = np.int64(pixel.row - lane * phases) * anchor.widths[layer] + np.int64(pixel.half_bin >> 1)
         shape = (pixel.slope + len(finder.reaches) // 4) * 2 + np.int64(pixel.half_bin & 1)
         places[index, 0], places[index, 1] = anchor.zero_bin[layer] + column * 2 * anchor.pitch, lane
+        for at in (0, LANES, anchor.pitch, anchor.pitch + LANES):  # what the first group of lanes will read
+            prefetch(other, places[index, 0] + lane + at)
         places[index, 2], places[index, 3] = finder.reaches[np.uint64(shape)], shape
         real, imaginary = pixel.value.real, pixel.value.imag
         power = real * real + imaginary * imaginary

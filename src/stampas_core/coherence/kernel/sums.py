@@ -7,7 +7,7 @@ import numpy as np
 from stampas_core.coherence.kernel.arithmetic import Pair, add_product, get, put, squared_modulus, zero
 from stampas_core.coherence.kernel.layout import CEILING, Anchor, Array, Finder, Rules, Scratch
 from stampas_core.compiled import inline
-from stampas_core.simd import LANES, any_lane, fma, load, maximum, minimum, select, spread, sqrt, store
+from stampas_core.simd import LANES, any_lane, fma, load, maximum, minimum, prefetch, select, spread, sqrt, store
 
 
 @inline
@@ -48,6 +48,8 @@ def _gather_one(
             lane, weight, pixel = places[index, 1] + shift, own[index, 0], np.int64(index)
             at = places[index, 0] + (lane - anchor.lanes if lane >= anchor.lanes else lane)
             value = load(values, at), load(values, at + pitch)
+            prefetch(values, at + 2 * LANES)  # for the next groups of lanes
+            prefetch(values, at + pitch + 2 * LANES)
             if not plain and places[index, 2]:
                 value = _read(values, at, pitch, places[index, 2], finder.taps[places[index, 3]])
             if not plain and len(finder.turns):
