@@ -15,13 +15,13 @@ from stampas_core.injections.names import batches, waveforms_by_slug
 
 PAPER_AREA = 512 * 2048  # s × Hz
 START_UP = 30.0  # a job's imports and cached kernels
-SIMULATION, CONDITIONING = 0.65, 0.45
+SIMULATION, CONDITIONING = 0.75, 0.5
 # By format: F to read and transform 2²⁰ samples, and bytes per sample while a file is decoded whole. HDF5 never is.
 READING = {records.GWF: (5.5, 24), records.TEXT: (18.0, 46)}
 READING_HDF5 = (1.8, 0)
-LAYER = {"time-average": 0.27, "frequency-median": 0.42, "window-median": 0.36, "adaptive": 0.36}
-CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.56, 2.5, 0.08
-SLIDE = {False: 0.4e-4, True: 1.1e-4}  # one window and finder against one other detector, without and with tracks
+LAYER = {"time-average": 0.31, "frequency-median": 0.48, "window-median": 0.4, "adaptive": 0.4}
+CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.63, 2.8, 0.09
+SLIDE = {False: 0.5e-4, True: 1.1e-4}  # one window and finder against one other detector, without and with tracks
 REPORT, DRAWN_EVENTS = 300.0, 5  # F, with Snakemake's own start
 
 
