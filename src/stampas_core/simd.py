@@ -1,8 +1,9 @@
-"""Vectors of 16 float32 or int32 lanes, as values inside numba kernels.
+"""Vectors of 16 float32 or int32 lanes, or of 64 bytes, as values inside numba kernels.
 
 Numba's loop vectoriser gives up silently and keeps sums in memory. These types are LLVM's own vectors, so a kernel
 written with them is vectorised on every processor, and each lane's result is independent of the other lanes.
 Operators work between vectors of one kind, or with a number on the right; comparisons give a mask for `select`.
+Bytes are unsigned, and their sums and differences stop at 0 and 255.
 `load`, `store` and `stream` take a C-contiguous array and a flat index, and do not check bounds.
 """
 
@@ -16,21 +17,21 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-LANES = 16
+LANES, BYTE_LANES = 16, 64
 intrinsic: Any = extending.intrinsic  # callers do not pass the first argument, which type checkers cannot know
 _INDEX = ir.IntType(32)
 
 
 def vectors(count: int, kind: type = np.float32) -> np.ndarray:
     """Zeros as [count, lane], starting on a cache line so that no vector straddles two."""
-    room: np.ndarray = np.zeros((count + 1) * LANES, kind)
-    return room[-room.ctypes.data % 64 // 4 :][: count * LANES].reshape(count, LANES)
+    room = np.zeros((count + 1) * BYTE_LANES, np.uint8)
+    return room[-room.ctypes.data % BYTE_LANES :][: count * BYTE_LANES].reshape(count, BYTE_LANES).view(kind)
 
 
 class _Vector(types.Type):
-    def __init__(self, scalar: Any, element: Any) -> None:
-        self.scalar, self.llvm = scalar, ir.VectorType(element, LANES)
-        super().__init__(f"{scalar}x{LANES}")
+    def __init__(self, scalar: Any, element: Any, lanes: int = LANES) -> None:
+        self.scalar, self.lanes, self.llvm = scalar, lanes, ir.VectorType(element, lanes)
+        super().__init__(f"{scalar}x{lanes}")
 
 
 @register_model(_Vector)
@@ -41,7 +42,9 @@ class _VectorModel(models.PrimitiveModel):
 
 _FLOATS = _Vector(types.float32, ir.FloatType())
 _INTEGERS = _Vector(types.int32, ir.IntType(32))
-_MASK = _Vector(types.boolean, ir.IntType(1))
+_BYTES = _Vector(types.uint8, ir.IntType(8), BYTE_LANES)
+_MASKS = {lanes: _Vector(types.boolean, ir.IntType(1), lanes) for lanes in (LANES, BYTE_LANES)}
+_OF_ARRAY = {kind.scalar: kind for kind in (_FLOATS, _INTEGERS, _BYTES)}
 
 
 def _kind(value: Any) -> _Vector:
@@ -51,7 +54,7 @@ def _kind(value: Any) -> _Vector:
 
 
 def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, LANES), order))
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, kind: _Vector) -> Any:
@@ -59,7 +62,7 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, kind: _Vector
         return value
     scalar = context.cast(builder, value, given, kind.scalar)
     first = builder.insert_element(ir.Constant(kind.llvm, ir.Undefined), scalar, _INDEX(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    return _shuffle(builder, first, first, [0] * kind.lanes)
 
 
 def _lanewise(kind: _Vector, result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
@@ -75,20 +78,23 @@ def _lanewise(kind: _Vector, result: Any, arguments: tuple[Any, ...], emit: Call
 def _call(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *values: Any) -> Any:
         signature = ir.FunctionType(values[0].type, [value.type for value in values])
-        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f32")
+        suffix = f"v{values[0].type.count}{values[0].type.element.intrinsic_name}"
+        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
         return builder.call(function, values)
 
     return emit
 
 
 def _compare(builder: Any, symbol: str, a: Any, b: Any) -> Any:
-    return (builder.fcmp_ordered if a.type == _FLOATS.llvm else builder.icmp_signed)(symbol, a, b)
+    if a.type == _FLOATS.llvm:
+        return builder.fcmp_ordered(symbol, a, b)
+    return (builder.icmp_unsigned if a.type == _BYTES.llvm else builder.icmp_signed)(symbol, a, b)
 
 
-def _define(operations: list[Any], emit: Callable[..., Any], result: _Vector | None = None) -> None:
+def _define(operations: list[Any], emit: Callable[..., Any], gives_mask: bool = False) -> None:
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
-        return _lanewise(a, result or a, (a, b), emit)
+        return _lanewise(a, _MASKS[a.lanes] if gives_mask else a, (a, b), emit)
 
     def choose(a: Any, b: Any) -> Any:
         def implementation(a: Any, b: Any) -> Any:
@@ -101,7 +107,12 @@ def _define(operations: list[Any], emit: Callable[..., Any], result: _Vector | N
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, f"f{name}" if a.type == _FLOATS.llvm else name)(a, b)
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if a.type == _BYTES.llvm:
+            return _call(f"u{name}.sat")(builder, a, b)
+        return getattr(builder, f"f{name}" if a.type == _FLOATS.llvm else name)(a, b)
+
+    return emit
 
 
 _define([operator.add, operator.iadd], _arithmetic("add"))
@@ -109,9 +120,9 @@ _define([operator.sub, operator.isub], _arithmetic("sub"))
 _define([operator.mul, operator.imul], _arithmetic("mul"))
 _define([operator.truediv], _arithmetic("div"))
 _define([operator.and_], lambda builder, a, b: builder.and_(a, b))
-_define([operator.rshift], lambda builder, a, b: builder.ashr(a, b))
-_define([operator.lt], lambda builder, a, b: _compare(builder, "<", a, b), _MASK)
-_define([operator.gt], lambda builder, a, b: _compare(builder, ">", a, b), _MASK)
+_define([operator.rshift], lambda builder, a, b: (builder.lshr if a.type == _BYTES.llvm else builder.ashr)(a, b))
+_define([operator.lt], lambda builder, a, b: _compare(builder, "<", a, b), gives_mask=True)
+_define([operator.gt], lambda builder, a, b: _compare(builder, ">", a, b), gives_mask=True)
 
 
 @intrinsic
@@ -164,27 +175,41 @@ def truncate(_: Any, a: Any) -> Any:
 
 
 @intrinsic
+def midway(_: Any, a: Any, b: Any) -> Any:
+    """The mean of two vectors of bytes, rounded up."""
+
+    def emit(builder: Any, *vectors: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(16), BYTE_LANES)
+        x, y, one = *(builder.zext(each, wide) for each in vectors), ir.Constant(wide, [1] * BYTE_LANES)
+        return builder.trunc(builder.lshr(builder.add(builder.add(x, y), one), one), _BYTES.llvm)
+
+    return _lanewise(_BYTES, _BYTES, (a, b), emit)
+
+
+@intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     def emit(builder: Any, bits: Any) -> Any:
-        return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(LANES)), ir.IntType(LANES)(0))
+        return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(mask.lanes)), ir.IntType(mask.lanes)(0))
 
     return _lanewise(mask, types.boolean, (mask,), emit)
 
 
-def _rearrangement(first: list[int], second: list[int]) -> Any:
+def _rearrangement(order: Callable[[np.ndarray], np.ndarray]) -> Any:
+    """`order` rearranges the lanes of two vectors, laid end to end."""
+
     @intrinsic
     def rearrange(_: Any, a: Any, b: Any) -> Any:
         def emit(builder: Any, x: Any, y: Any) -> Any:
-            return cgutils.pack_array(builder, [_shuffle(builder, x, y, order) for order in (first, second)])
+            halves = order(np.arange(2 * a.lanes)).reshape(2, -1).tolist()
+            return cgutils.pack_array(builder, [_shuffle(builder, x, y, half) for half in halves])
 
         return _lanewise(a, types.UniTuple(a, 2), (a, b), emit)
 
     return rearrange
 
 
-_WOVEN = [lane // 2 + LANES * (lane % 2) for lane in range(2 * LANES)]
-interleave = _rearrangement(_WOVEN[:LANES], _WOVEN[LANES:])
-deinterleave = _rearrangement(list(range(0, 2 * LANES, 2)), list(range(1, 2 * LANES, 2)))
+interleave = _rearrangement(lambda lanes: lanes.reshape(2, -1).T)
+deinterleave = _rearrangement(lambda lanes: lanes.reshape(-1, 2).T)
 
 
 def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -193,33 +218,46 @@ def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    lanes = ir.VectorType(context.get_data_type(signature.args[0].dtype), LANES)
-    return builder.bitcast(_element(context, builder, signature, values), lanes.as_pointer())
+    kind = _OF_ARRAY[signature.args[0].dtype]
+    return builder.bitcast(_element(context, builder, signature, values), kind.llvm.as_pointer())
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    if array.layout != "C" or array.dtype not in (types.float32, types.int32):
+    if array.layout != "C" or array.dtype not in _OF_ARRAY:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
+        return builder.load(_address(context, builder, signature, values), align=1)
 
-    return _kind(array.dtype)(array, index), generate
+    return _OF_ARRAY[array.dtype](array, index), generate
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Write the lanes. An array of bytes receives the low byte of integers."""
-    to_bytes = array.dtype == types.uint8 and vector == _INTEGERS
-    if array.layout != "C" or not (to_bytes or array.dtype == vector.scalar):
+    if array.layout != "C" or array.dtype != vector.scalar:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        value = builder.trunc(values[2], ir.VectorType(ir.IntType(8), LANES)) if to_bytes else values[2]
-        builder.store(value, _address(context, builder, signature, values), align=1)
+        builder.store(values[2], _address(context, builder, signature, values), align=1)
 
     return types.void(array, index, vector), generate
+
+
+@intrinsic
+def store_as_bytes(_: Any, array: Any, index: Any, even: Any, odd: Any) -> Any:
+    """Write two vectors of floats in turns as 32 bytes, rounded down. They must be from 0 to 255."""
+    if array.layout != "C" or array.dtype != types.uint8:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        low, high = (builder.fptosi(value, _INTEGERS.llvm) for value in values[2:])
+        pairs = builder.or_(low, builder.shl(high, ir.Constant(_INTEGERS.llvm, [8] * LANES)))
+        pairs = builder.trunc(pairs, ir.VectorType(ir.IntType(16), LANES))
+        address = builder.bitcast(_element(context, builder, signature, values), pairs.type.as_pointer())
+        builder.store(pairs, address, align=1)
+
+    return types.void(array, index, even, odd), generate
 
 
 @intrinsic

@@ -14,6 +14,7 @@ from stampas_core.data.planning.plan import Block, Network, Plan
 from stampas_core.finders.candidates import Candidates
 from stampas_core.finders.disturbances import Disturbances
 from stampas_core.finders.left_out import as_analysed
+from stampas_core.finders.rarity import is_worth_reading
 from stampas_core.finders.stored import read_disturbances, read_table, with_pixels
 from stampas_core.maps.builder import grids_of
 from stampas_core.maps.layers import WindowMaps
@@ -94,7 +95,10 @@ def _windows_of(plan: Plan, folder: Path, block: Block) -> Iterator[Window]:
 def _candidates_for(plan: Plan, folder: Path, block: Block, pairing: Pairing) -> Candidates:
     detector = pairing.network.detectors[pairing.own]
     sources = pairing.network.starts[pairing.sources(block.first + np.arange(len(block.starts)))]
-    return with_pixels(plan, folder, detector, read_table(folder, detector, np.unique(sources)))
+    table = read_table(folder, detector, np.unique(sources))
+    return with_pixels(
+        plan, folder, detector, table[is_worth_reading(table)] if plan.settings.coherent.two_passes else table
+    )
 
 
 def _disturbances_for(plan: Plan, folder: Path, block: Block) -> list[Disturbances]:

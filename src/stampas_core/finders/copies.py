@@ -34,6 +34,19 @@ def find_copies(earlier: Candidates, later: Candidates, resolutions: Sequence[fl
     return copies
 
 
+def find_repeats(candidates: Candidates, resolutions: Sequence[float]) -> np.ndarray:
+    """For one window's candidates, whether each lies mostly on the pixels of a stronger one."""
+    table, repeats = candidates.table, np.zeros(len(candidates.table), bool)
+    for index in np.argsort(-table["strength"], kind="stable"):
+        row = table[index]
+        meet = (table["start"] < row["end"]) & (table["end"] > row["start"]) & (table["strength"] <= row["strength"])
+        meet &= (table["fmin"] < row["fmax"]) & (table["fmax"] > row["fmin"]) & (np.arange(len(table)) != index)
+        for weaker in [] if repeats[index] else np.flatnonzero(meet & ~repeats):
+            tiles = (_tiles(candidates, each, resolutions) for each in (weaker, index))
+            repeats[weaker] = _touching_share(*tiles) >= OF_WEAKER
+    return repeats
+
+
 def _tiles(candidates: Candidates, index: int, resolutions: Sequence[float]) -> np.ndarray:
     """For each pixel: its GPS time and frequency, and how far it reaches in each."""
     row = candidates.table[index]

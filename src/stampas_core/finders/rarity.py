@@ -23,6 +23,7 @@ KINDS_PER_FINDER = 128
 TAIL = 10  # above the strongest few, counts give way to a fitted tail
 PRIOR = 3  # the weight of the finder's Gaussian scale in that fit, in candidates
 LEAST_COUNT = np.exp(-6)  # so that no strength in one detector is enough without the others
+HOPELESS, USUAL_PIXELS = -6.5, 100  # the rarity below which a candidate of up to so many pixels is not read
 
 STRENGTH = np.dtype([("kind", "i2"), ("strength", "f4")])
 
@@ -41,6 +42,15 @@ def kinds_of(table: np.ndarray) -> np.ndarray:
     )
     shape = np.where(is_line(table), narrow, octave * (len(DURATIONS) + 1) + duration)
     return shape + KINDS_PER_FINDER * table["finder"].astype(int)
+
+
+def is_worth_reading(table: np.ndarray) -> np.ndarray:
+    """Whether another detector could lift each candidate to any significance, unless it finds the signal itself.
+
+    So the slides of a long search cost no more than those of a few days. A large, faint candidate is a noisy template
+    and dear to read, so it needs more. Disturbances do not count against it, since they are in no quiet rarity.
+    """
+    return table["quiet_rarity"] >= HOPELESS + np.log((table["n_pixels"] / USUAL_PIXELS).clip(1))
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from stampas_core.data.planning.plan import Network, Plan
 from stampas_core.errors import BadData
 from stampas_core.finders.candidates import Candidates
 from stampas_core.finders.distinct import Found, keep_distinct
+from stampas_core.finders.rarity import is_worth_reading
 from stampas_core.finders.search import find_candidates
 from stampas_core.finders.stored import read_disturbances, read_population, read_table
 from stampas_core.injections.alignment import Alignment
@@ -133,7 +134,7 @@ class Recovery:
             census = self._census(around, detector, table)
             census.population.fill_rarities(rows, among_members=self.plan.settings.coherent.two_passes)
             tables.append(table)
-            near.append(found.take(rows))
+            near.append(found.take(rows[is_worth_reading(rows)] if self.plan.settings.coherent.two_passes else rows))
             disturbances.append(census.disturbances)
         anchors = self._windows(alignment, touched, tables, near)
         return zero_lag_triggers(alignment.relabel_plan(self.plan), network, near, disturbances, anchors), near

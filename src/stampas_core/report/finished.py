@@ -61,7 +61,9 @@ def plan_of_run(folder: Path) -> Plan:
         if path.parent.name in (STRAIN, layout.DOWNLOADS) and not path.exists() and moved.exists():
             file["path"] = str(moved)
     if content["format_version"] == 1:
-        content["settings"].setdefault("boxes", {"enabled": False})
+        content["settings"] = {name: {"enabled": False} for name in ("curves", "ribbons", "boxes")} | content[
+            "settings"
+        ]
     try:
         return Plan.model_validate(content)
     except ValueError:

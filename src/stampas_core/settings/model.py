@@ -15,7 +15,7 @@ from stampas_core.settings.fields import (
     Span,
     Whole,
 )
-from stampas_core.settings.search import Boxes, Clusters, Coherent, Gating, Lines, Maps, Tracks
+from stampas_core.settings.search import Boxes, Clusters, Coherent, Curves, Gating, Lines, Maps, Ribbons, Tracks
 from stampas_core.settings.signals import Injections, Signal
 
 MAX_DETECTORS = 6
@@ -68,6 +68,8 @@ class Settings(Section):
     maps: Maps
     clusters: Clusters = Clusters()
     tracks: Tracks
+    curves: Curves
+    ribbons: Ribbons
     boxes: Boxes
     coherent: Coherent
     background: Background = Background()

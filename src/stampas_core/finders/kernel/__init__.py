@@ -3,10 +3,9 @@
 A *state* is a chirplet pixel: (layer, step, slope, half bin). Its total is the best score of any path that ends there,
 restarting at zero as in local alignment:
 
-    total(state) = score(state) + max(0, max over moves of total(state before) − cost of the move).
+    total(state) = max(0, score(state) + max over moves of [total(state before) − cost of the move]).
 
-Frequency is on the vector lanes. Totals are int32 in units of 1 / UNIT with five clear low bits; each move adds its
-code to those bits along with its cost, so that one `maximum` picks a move and names it. `totals` keeps two steps of
-each layer, as [layer, step % 2, slope, half bin]. `codes` keeps one byte for every state, for the way back, as
-[layer, step, tile, slope, half bin within the tile].
+Frequency is on the vector lanes, and a total is one byte, in steps of `QUANTUM`. `recent` keeps two steps of each layer,
+as [layer, step % 2, slope, half bin]. `history` keeps every total, as [layer, step, block, slope, half bin within the
+block]. The way back finds each move again from those, and scores its path in full precision.
 """

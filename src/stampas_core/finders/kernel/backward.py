@@ -1,60 +1,48 @@
 """The way back from the best ends, which gives the tracks.
 
-A code is 8 × (the turn + 1) + the move; see states.py. Each state that a path has taken is marked VISITED.
+Each step goes to the state whose total, less the cost of the move, is highest. A state that a path has taken is marked
+VISITED, and a later path stops beside it.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stampas_core.compiled import inline, kernel
 from stampas_core.finders.kernel.states import (
-    FROM_LONGER,
-    FROM_SHORTER,
+    BLOCK,
     HALF_BIN,
     LAYER,
     MARGIN,
+    QUANTUM,
     REACH,
-    RESTART,
     SLOPE,
     SLOPES,
     STEEPEST,
     TICK,
-    TILE,
-    UNIT,
     VISITED,
     Array,
     Ladder,
-    Scoring,
+    Paths,
     State,
     Terrain,
 )
 from stampas_core.simd import prefetch
 
-SCOUTED_ENDS, SCOUTED_STEPS = 64, 8
+AHEAD = 8  # ends whose totals are fetched early
+
+
+class Move(NamedTuple):
+    merit: float  # the origin's total less the cost
+    origin: State
+    cost: int
 
 
 @inline
-def _code_at(ladder: Ladder, state: State) -> int:
+def _place(ladder: Ladder, state: State) -> int:
     layer, step, slope, half_bin = state
-    left = half_bin // TILE * TILE
-    start = ladder.codes_at[layer] + (step * ladder.width[layer] + left) * SLOPES
-    return start + (slope + STEEPEST) * min(TILE, ladder.width[layer] - left) + half_bin - left
-
-
-@inline
-def _step_back(ladder: Ladder, scoring: Scoring, code: int, state: State) -> tuple[State, float]:
-    """The state before this one, and the cost of the move between them."""
-    (layer, step, slope, half_bin), turn, move = state, code // 8 - 1, code % 8
-    slope, cost, here = slope + turn, abs(turn) * scoring.turn, half_bin + ladder.base[layer]
-    if move == FROM_LONGER:
-        there = 2 * here - 8 * slope - ladder.base[layer - 1]
-        return State(layer - 1, (step - 3) // 2, 4 * slope, there), cost + scoring.switch
-    if move == FROM_SHORTER:
-        there = here // 2 - slope - ladder.base[layer + 1]
-        return State(layer + 1, 2 * step - 1, slope // 4, there), cost + scoring.switch
-    off_course = move - 2
-    return State(layer, step - 1, slope, half_bin - 2 * slope - off_course), cost + abs(off_course) * scoring.off_course
+    start = ladder.history_at[layer] + (step * ladder.width[layer] + (half_bin & -BLOCK)) * SLOPES
+    return start + (slope + STEEPEST) * BLOCK + (half_bin & (BLOCK - 1))
 
 
 @inline
@@ -64,37 +52,7 @@ def _state_of(ladder: Ladder, end: Array) -> State:
 
 @inline
 def _keep(states: Array, index: int, state: State) -> None:
-    for column in range(len(state)):
-        states[index, column] = state[column]
-
-
-@inline
-def _scout(terrain: Terrain, codes: Array, ends: Array, paths: Array) -> None:
-    """Bring the first steps back from these ends into the cache. It changes no result.
-
-    Paths from a loud line give many ends a few steps from an earlier path. One at a time, each step would wait for
-    memory; side by side, the waits overlap.
-    """
-    alive, ladder = len(ends), terrain.ladder
-    for index in range(alive):
-        state = _state_of(ladder, ends[index])
-        _keep(paths, index, state)
-        prefetch(codes, _code_at(ladder, state))
-    for _ in range(SCOUTED_STEPS):
-        before, alive = alive, 0
-        for index in range(before):
-            layer, step, slope, half_bin = paths[index]
-            state = State(layer, step, slope, half_bin)
-            code = int(codes[_code_at(ladder, state)])
-            if code < RESTART:
-                pixels = terrain.maps[layer]
-                first = step * ladder.stride[layer] * pixels.shape[1] + 2 * (MARGIN + half_bin // 2 - REACH)
-                for ahead in (0, 2 * REACH + 1, 4 * REACH + 1):  # the chirplet's first, middle and last float
-                    prefetch(pixels, first + ahead)
-                state = _step_back(ladder, terrain.scoring, code, state)[0]
-                _keep(paths, alive, state)
-                prefetch(codes, _code_at(ladder, state))
-                alive += 1
+    states[index, 0], states[index, 1], states[index, 2], states[index, 3] = state
 
 
 @inline
@@ -110,53 +68,104 @@ def _chirplet(terrain: Terrain, taps: Array, state: State) -> Any:
 
 @inline
 def _score(terrain: Terrain, state: State, value: Any) -> float:
-    """As in scores.py, for one pixel."""
     scoring, ladder, power = terrain.scoring, terrain.ladder, float(value.real**2 + value.imag**2)
-    gain = min(power, power / 8 + 0.875 * scoring.soft_power) * scoring.gain - scoring.offset
-    gain = max(gain, terrain.floors[ladder.columns_at[state.layer] + state.half_bin] / UNIT)
-    return max(gain, scoring.blank) if terrain.gated[ladder.steps_at[state.layer] + state.step] else gain
+    score = min(power, power / 8 + 0.875 * scoring.soft_power) * scoring.gain - scoring.offset
+    notched = terrain.floors[ladder.columns_at[state.layer] + state.half_bin] > 0
+    return max(score, scoring.blank) if notched or terrain.gated[ladder.steps_at[state.layer] + state.step] else score
+
+
+@inline
+def _merit(terrain: Terrain, taps: Array, total: int, origin: State) -> float:
+    """Of a total that is full or visited. Full ones tie, so their pixels decide."""
+    if total == VISITED:
+        return np.inf
+    value = _chirplet(terrain, taps, origin)
+    return total + (value.real**2 + value.imag**2) * terrain.scoring.gain / QUANTUM
+
+
+@inline
+def _best_within(terrain: Terrain, taps: Array, history: Array, state: State) -> Move:
+    """The best move from the same layer."""
+    (layer, step, last_slope, half_bin), quanta, best = state, terrain.quanta, Move(0.0, state, 0)
+    size, start = terrain.ladder.size[layer], _place(terrain.ladder, State(layer, step - 1, 0, 0))
+    for slope in range(max(last_slope - 1, -STEEPEST), min(last_slope + 1, STEEPEST) + 1):
+        straight = half_bin - 2 * slope
+        for there in range(max(straight - 2, 0), min(straight + 3, size)):
+            total = np.int64(history[np.uint64(start + (there & -BLOCK) * (SLOPES - 1) + there + slope * BLOCK)])
+            cost = quanta.turn * abs(slope - last_slope) + quanta.off_course * abs(there - straight)
+            origin = State(layer, step - 1, slope, there)
+            merit = (total if total < VISITED - quanta.offset else _merit(terrain, taps, total, origin)) - cost
+            best = Move(merit, origin, cost) if merit > best.merit else best
+    return best
+
+
+@inline
+def _other_layer(ladder: Ladder, state: State, slope: int) -> State:
+    """The state in a neighbouring layer that leads to this one along a slope; its half bin is −1 if there is none."""
+    layer, step, here = state.layer, state.step, state.half_bin + ladder.base[state.layer]
+    if (
+        0 < abs(slope) <= 2
+        and step % 2
+        and step >= 3
+        and layer
+        and ladder.period[layer - 1] == 2 * ladder.period[layer]
+    ):
+        return State(layer - 1, (step - 3) // 2, 4 * slope, 2 * here - 8 * slope - ladder.base[layer - 1])
+    has_shorter = layer + 1 < len(ladder.period) and ladder.period[layer] == 2 * ladder.period[layer + 1]
+    if has_shorter and abs(slope) in (4, 8):
+        return State(layer + 1, 2 * step - 1, slope // 4, here // 2 - slope - ladder.base[layer + 1])
+    return State(layer, step, slope, -1)
+
+
+@inline
+def _best_move(terrain: Terrain, taps: Array, history: Array, state: State) -> Move:
+    """Its merit is zero where the path began, and infinite where it meets an earlier one."""
+    if state.step == 0:
+        return Move(0.0, state, 0)
+    best, quanta = _best_within(terrain, taps, history, state), terrain.quanta
+    for turn in range(-1, 2):
+        origin, cost = _other_layer(terrain.ladder, state, state.slope + turn), abs(turn) * quanta.turn + quanta.switch
+        if 0 <= origin.half_bin < terrain.ladder.size[origin.layer]:
+            total = np.int64(history[np.uint64(_place(terrain.ladder, origin))])
+            merit = (total if total < VISITED - quanta.offset else _merit(terrain, taps, total, origin)) - cost
+            best = Move(merit, origin, cost) if merit > best.merit else best
+    return best
+
+
+@inline
+def _fetch_before(ladder: Ladder, history: Array, state: State) -> None:
+    before = State(state.layer, state.step - 1, state.slope, state.half_bin - 2 * state.slope)
+    for turn in range(-1, 2):
+        prefetch(history, _place(ladder, before) + turn * BLOCK)
 
 
 @kernel
-def trace_back(
-    terrain: Terrain, taps: Array, codes: Array, ends: Array, capacity: int
-) -> tuple[Array, Array, Array, Array]:
-    """Walk back from each end until a restart or an earlier path, and keep the stretches that pass the threshold.
-
-    Returns their states, the pixels' values, and each stretch's length and score.
-    """
-    ladder, scoring = terrain.ladder, terrain.scoring
-    room = capacity + (ladder.steps * ladder.period).max() + 1
-    states, values = np.empty((room, 4), np.int64), np.empty(room, np.complex64)
-    lengths, track_scores = np.empty(room, np.int64), np.empty(room)
-    kept = tracks = 0
-    paths = np.empty((SCOUTED_ENDS, 4), np.int64)
+def trace_back(terrain: Terrain, taps: Array, history: Array, ends: Array, paths: Paths) -> int:
+    """Walk back from each end, and keep in `paths` the stretches that pass the threshold. Returns their number."""
+    ladder, kept, tracks = terrain.ladder, 0, 0
+    capacity = len(paths.values) - ladder.steps[-1] - 1
     for index in range(len(ends)):
-        if index % SCOUTED_ENDS == 0:
-            _scout(terrain, codes, ends[index : index + SCOUTED_ENDS], paths)
-        state = _state_of(ladder, ends[index])
-        length = best_length = 0
-        score = best = 0.0
-        while kept < capacity:
-            place = _code_at(ladder, state)
-            code = int(codes[place])
-            if code != VISITED:
-                codes[place], value = VISITED, _chirplet(terrain, taps, state)
-                _keep(states, kept + length, state)
-                values[kept + length] = value
-                score, length = score + _score(terrain, state, value), length + 1
-                if score > best:
-                    best, best_length = score, length
-            last = code >= RESTART
-            if not last:
-                state, cost = _step_back(ladder, scoring, code, state)
-                score -= cost
-            if last or score <= max(0.0, best - scoring.drop):
-                if best >= terrain.threshold:
-                    lengths[tracks], track_scores[tracks] = best_length, best
-                    kept, tracks = kept + best_length, tracks + 1
-                length = best_length = 0
-                score = best = 0.0
-            if last:
+        coming = _state_of(ladder, ends[min(index + AHEAD, len(ends) - 1)])
+        prefetch(history, _place(ladder, coming))
+        _fetch_before(ladder, history, coming)
+        state, length, best_length, score, best = _state_of(ladder, ends[index]), 0, 0, 0.0, 0.0
+        going = kept < capacity and history[_place(ladder, state)] != VISITED
+        while going:
+            history[_place(ladder, state)] = VISITED
+            move = _best_move(terrain, taps, history, state)
+            going = 0 < move.merit < np.inf
+            _fetch_before(ladder, history, move.origin)
+            if not going and length == 0:
                 break
-    return states[:kept].copy(), values[:kept].copy(), lengths[:tracks].copy(), track_scores[:tracks].copy()
+            _keep(paths.states, kept + length, state)
+            paths.values[kept + length] = _chirplet(terrain, taps, state)
+            score, length = score + _score(terrain, state, paths.values[kept + length]), length + 1
+            if score > best:
+                best, best_length = score, length
+            state, score = move.origin, score - QUANTUM * move.cost
+            if not going or score <= max(0.0, best - terrain.scoring.drop):
+                if best_length and best >= terrain.thresholds[paths.states[kept + best_length - 1, 0]]:
+                    paths.lengths[tracks], paths.scores[tracks] = best_length, best
+                    kept, tracks = kept + best_length, tracks + 1
+                length, best_length, score, best = 0, 0, 0.0, 0.0
+    return tracks

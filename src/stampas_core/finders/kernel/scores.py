@@ -1,41 +1,27 @@
-"""The scores of one tile of chirplet pixels, at every slope.
+"""The credits of one tile of chirplet pixels, at every slope.
 
-score = gain × |Σ over bins of tap × y|² − offset
+    credit = gain × |Σ over bins of tap × y|² / QUANTUM
+
+Only even slopes are filtered. Neighbouring slopes share 94% of their power, so an odd one takes the mean of the two.
 """
 
 import numpy as np
 
 from stampas_core.compiled import inline
-from stampas_core.finders.kernel.states import (
-    CODE,
-    MARGIN,
-    STEEPEST,
-    TAPS,
-    TILE,
-    UNIT,
-    Array,
-    Scoring,
-    Terrain,
-    Tile,
-    Work,
-)
-from stampas_core.simd import LANES, fma, interleave, load, maximum, minimum, spread, store, truncate
+from stampas_core.finders.kernel.states import BLOCK, MARGIN, SLOPES, STEEPEST, TAPS, TILE, Array, Terrain, Tile, Work
+from stampas_core.simd import LANES, fma, load, maximum, midway, minimum, spread, store, store_as_bytes
 
 
 @inline
-def _as_score(real: Array, imaginary: Array, scoring: Scoring) -> Array:
-    power = fma(real, real, imaginary * imaginary)
-    power = minimum(minimum(power, fma(power, 0.125, 0.875 * scoring.soft_power)), 1000.0)
-    return fma(power, scoring.gain * UNIT, -scoring.offset * UNIT)
+def _credit(real: Array, imaginary: Array) -> Array:
+    return minimum(fma(real, real, imaginary * imaginary), 255.0)
 
 
 @inline
-def _chirplet_pair(
-    sums: Array, taps: Array, count: int, half: int, slope: int, scoring: Scoring
-) -> tuple[Array, Array]:
-    """Scores of a slope and of its opposite, whose taps are the complex conjugates."""
+def _chirplet_pair(sums: Array, taps: Array, half: int, slope: int) -> tuple[Array, Array]:
+    """Credits of a slope and of its opposite, whose taps are the complex conjugates."""
     a = b = c = d = spread(0.0)
-    for tap in range(count):
+    for tap in range(slope // 2 + 3 - half if slope else 1 + half):  # as `chirplets.reach`, but known to the compiler
         real, imaginary = (
             load(sums, (half * TAPS + tap) * 2 * LANES),
             load(sums, ((half * TAPS + tap) * 2 + 1) * LANES),
@@ -43,35 +29,47 @@ def _chirplet_pair(
         weight = taps[np.uint64((slope * 2 + half) * TAPS + tap)]
         a, b = fma(real, weight.real, a), fma(imaginary, weight.imag, b)
         c, d = fma(imaginary, weight.real, c), fma(real, weight.imag, d)
-    return _as_score(a - b, c + d, scoring), _as_score(a + b, c - d, scoring)
+    return _credit(a - b, c + d), _credit(a + b, c - d)
 
 
 @inline
-def _store_scores(scores: Array, place: int, on_bin: Array, between: Array, floors: tuple[Array, Array]) -> None:
-    low, high = interleave(on_bin, between)
-    store(scores, place, truncate(maximum(low, floors[0])) & ~CODE)
-    store(scores, place + LANES, truncate(maximum(high, floors[1])) & ~CODE)
+def _filter(work: Work, taps: Array, slope: int, offset: int) -> None:
+    on_bin, between = _chirplet_pair(work.sums, taps, 0, slope), _chirplet_pair(work.sums, taps, 1, slope)
+    store_as_bytes(work.credits, (STEEPEST + slope) * TILE + offset, on_bin[0], between[0])
+    if slope:
+        store_as_bytes(work.credits, (STEEPEST - slope) * TILE + offset, on_bin[1], between[1])
 
 
 @inline
-def score_tile(terrain: Terrain, tile: Tile, taps: Array, reaches: Array, work: Work) -> None:
-    """Fill scores[slope, half bin]. Taps are symmetric, so bins at equal distances are added first."""
-    parts, sums, scores, left, scoring = work.planes, work.sums, work.scores, tile.left, terrain.scoring
-    floors = terrain.floors[terrain.ladder.columns_at[tile.layer] :]
-    lowest = scoring.blank * UNIT if terrain.gated[terrain.ladder.steps_at[tile.layer] + tile.step] else -1e9
+def _complete(terrain: Terrain, tile: Tile, credits: Array, offset: int) -> None:
+    """Soften loud pixels, raise blank ones, and fill in the odd slopes."""
+    ladder, quanta = terrain.ladder, terrain.quanta
+    least = load(terrain.floors, ladder.columns_at[tile.layer] + tile.left + offset)
+    least = before = maximum(least, quanta.blank_credit * terrain.gated[ladder.steps_at[tile.layer] + tile.step])
+    for index in range(0, SLOPES, 2):
+        credit = load(credits, index * TILE + offset)
+        credit = maximum(minimum(credit, ((credit - quanta.soft_credit) >> 3) + quanta.soft_credit), least)
+        store(credits, index * TILE + offset, credit)
+        if index:
+            store(credits, (index - 1) * TILE + offset, midway(before, credit))
+        before = credit
+
+
+@inline
+def score_tile(terrain: Terrain, tile: Tile, taps: Array, work: Work) -> None:
+    """Fill credits[slope, half bin]. Taps are symmetric, so bins at equal distances are added first."""
+    parts, sums = work.planes, work.sums
     for offset in range(0, tile.size, 2 * LANES):
         for part in range(2):
-            centre = part * parts.shape[1] + MARGIN + (left + offset) // 2
+            centre = part * parts.shape[1] + MARGIN + (tile.left + offset) // 2
             for tap in range(TAPS):
                 below = load(parts, centre - tap)
                 store(sums, (tap * 2 + part) * LANES, below + load(parts, centre + tap))
                 store(sums, ((TAPS + tap) * 2 + part) * LANES, below + load(parts, centre + tap + 1))
-        least = (
-            maximum(load(floors, left + offset), lowest),
-            maximum(load(floors, left + offset + LANES), lowest),
-        )
-        for slope in range(STEEPEST + 1):
-            rising, falling = _chirplet_pair(sums, taps, reaches[STEEPEST + slope, 0] + 1, 0, slope, scoring)
-            between = _chirplet_pair(sums, taps, reaches[STEEPEST + slope, 1], 1, slope, scoring)
-            _store_scores(scores, (STEEPEST + slope) * TILE + offset, rising, between[0], least)
-            _store_scores(scores, (STEEPEST - slope) * TILE + offset, falling, between[1], least)
+        _filter(work, taps, 0, offset)  # written out, so that each loop over taps unrolls
+        _filter(work, taps, 2, offset)
+        _filter(work, taps, 4, offset)
+        _filter(work, taps, 6, offset)
+        _filter(work, taps, 8, offset)
+    for offset in range(0, tile.size, BLOCK):
+        _complete(terrain, tile, work.credits, offset)

@@ -5,13 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 Array = np.ndarray
-UNIT = 64 * 32
-CODE = 31
-FROM_LONGER, FROM_SHORTER = 5, 6  # codes 0 to 4 are steps of -2 to 2 half bins off course
-RESTART = 24  # codes 0, 8 and 16 come from the slope below, the same slope and the slope above
-VISITED = 255
-TILE = 256  # half bins
-PAD = 192  # zeros beside each row of totals, which moves from outside the band read
+QUANTUM = 0.22  # the score that one unit of a byte stands for
+VISITED = 255  # in place of a total, which never gets so high
+BLOCK = 64  # half bins in a vector of bytes; as many zeros lie between two rows of `recent`
+TILE = 256  # half bins that are scored together
 STEEPEST = 8
 SLOPES = 2 * STEEPEST + 1
 REACH = 6  # bins that a chirplet reads to each side
@@ -34,6 +31,18 @@ class Scoring(NamedTuple):
     drop: float  # a track ends where its score has fallen by this much
 
 
+class Quanta(NamedTuple):
+    """The same in units of `QUANTUM`. A pixel's *credit* is its score before the offset is taken off."""
+
+    offset: int
+    soft_credit: int
+    blank_credit: int
+    off_course: int
+    turn: int
+    switch: int
+    knee: int
+
+
 class Ladder(NamedTuple):
     """One entry per layer, longest first. The offsets point into flat arrays that all layers share."""
 
@@ -42,9 +51,9 @@ class Ladder(NamedTuple):
     steps: Array
     base: Array  # the half bin of the band's start
     size: Array  # half bins in the band
-    width: Array  # the same in whole pairs of vectors
-    totals_at: Array
-    codes_at: Array
+    width: Array  # the same in whole blocks
+    recent_at: Array
+    history_at: Array
     columns_at: Array
     steps_at: Array
 
@@ -54,10 +63,12 @@ class Terrain(NamedTuple):
 
     maps: tuple[Array, ...]  # [layer][row, 2 × column]: real and imaginary parts, interleaved
     ladder: Ladder
-    floors: Array  # [layer, half bin]: the lowest score, times UNIT
+    floors: Array  # [layer, half bin]: the lowest credit
+    ceilings: Array  # [layer, half bin]: the highest total, which is 0 beyond the band
     gated: Array  # [layer, step]
     scoring: Scoring
-    threshold: float
+    quanta: Quanta
+    thresholds: Array  # [layer]: the least score of a path that begins there, and the least total of an end
 
 
 class State(NamedTuple):
@@ -77,10 +88,19 @@ class Tile(NamedTuple):
 
 
 class Work(NamedTuple):
-    totals: Array
-    codes: Array
+    recent: Array
+    history: Array
     planes: Array  # [real or imaginary, column] of the step's row
     sums: Array  # [on a bin or between two, distance, real or imaginary, lane]: of the two bins at that distance
-    scores: Array  # [slope, half bin] of the tile
-    arrivals: Array  # [slope + 1, half bin] of the tile, between two rows that no path reaches
-    best: Array  # [half bin] of the tile
+    credits: Array  # [slope, half bin] of the tile
+    arrivals: Array  # [slope + 1, half bin] of one block, between two rows of zeros
+    best: Array  # [half bin] of one block
+
+
+class Paths(NamedTuple):
+    """Room for what the way back finds."""
+
+    states: Array  # [pixel, field of State], one path after another, each from its end to its start
+    values: Array  # [pixel]
+    lengths: Array  # [path]
+    scores: Array  # [path]

@@ -1,0 +1,92 @@
+"""The course of the phase that each path leads to: this drives the kernels."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from stampas_core.finders import chirplets
+from stampas_core.finders.candidates import Candidates, ranges
+from stampas_core.finders.curves.kernel.beam import BUCKETS, CHILD, MOST_SPLITS, STEP, Beam
+from stampas_core.finders.curves.kernel.fit import FIT, fit_courses
+from stampas_core.finders.curves.kernel.motion import Model
+from stampas_core.finders.curves.kernel.pixels import Ground
+from stampas_core.finders.curves.kernel.smoothing import KNOT
+from stampas_core.finders.curves.seeds import seeds_at, seeds_of, tones_of
+from stampas_core.finders.paths import MOST_LAYERS
+from stampas_core.maps.layers import WindowMaps
+from stampas_core.simd import LANES
+
+FIRST = Model(amplitude=1.2, ceiling=10.0, wander=0.007, lawless=0.3, split=0.55, cut=6.0, apart=1.5, drop=5.0)
+STIFF = FIRST._replace(amplitude=1.0, wander=0.0007, lawless=0.1, cut=8.0, drop=9.0)
+SUPPLE = FIRST._replace(amplitude=1.25, wander=0.02, lawless=0.4, cut=8.0, drop=8.0)
+TONE = STIFF._replace(amplitude=1.2, wander=1e-6, lawless=0.0)
+FEW, MANY = 16, 32  # hypotheses in the first fit, and in the others
+LEAST_AHEAD, PROMISING = -6.0, 1.5  # merits of a first fit: to go back from its seed, and to be fitted again
+MOST_STEPS, MOST_KNOTS = 2048, 100_000  # in one direction, and in one window; the best paths come first
+
+
+@dataclass(frozen=True)
+class Courses:
+    fits: np.ndarray  # FIT
+    knots: np.ndarray  # KNOT; each course's are consecutive, and run back in time
+
+    def take(self, rows: np.ndarray) -> "Courses":
+        fits = self.fits[rows]
+        knots = self.knots[ranges(fits["first"], fits["count"])]
+        fits["first"] = np.cumsum(fits["count"]) - fits["count"]
+        return Courses(fits, knots)
+
+    def best_of_each_path(self) -> "Courses":
+        owner = self.fits["path"]
+        """Of the courses that were not given up."""
+        order = np.lexsort((-self.fits["merit"], self.fits["count"] == 0, owner))
+        best = order[np.diff(owner[order], prepend=-1) > 0]
+        return self.take(best[self.fits["count"][best] > 0])
+
+
+def ground_of(maps: WindowMaps) -> Ground:
+    padded = maps.layers + maps.layers[:1] * (MOST_LAYERS - len(maps.layers))  # one type, so that numba compiles once
+    return Ground(
+        *(tuple(getattr(layer, name) for layer in padded) for name in ("pixels", "notched", "live")),
+        *(np.array([getattr(layer.grid, name) for layer in maps.layers], float) for name in ("resolution", "hop")),
+        *(np.array([getattr(layer.grid, name) for layer in maps.layers]) for name in ("low_bin", "bins")),
+        chirplets.row_taps(),
+        float(maps.duration),
+    )
+
+
+def follow_paths(ground: Ground, paths: Candidates) -> Courses:
+    """A quick fit from several places on each path, and then careful ones from the best, if it is promising."""
+    resolutions = ground.resolution.tolist()
+    first = _fit(ground, FIRST, FEW, *seeds_of(paths, resolutions)).best_of_each_path()
+    again = seeds_at(first.knots[first.fits["first"] + 2 * first.fits["count"] // 3], resolutions), first.fits["path"]
+    tries = [first, _fit(ground, TONE, FEW, *tones_of(paths, resolutions))]
+    tries += [_fit(ground, model, MANY, *again) for model in (STIFF, SUPPLE)]
+    fits = np.concatenate([each.fits for each in tries])
+    fits["first"] = np.cumsum(fits["count"]) - fits["count"]
+    return Courses(fits, np.concatenate([each.knots for each in tries])).best_of_each_path()
+
+
+def _fit(ground: Ground, model: Model, hypotheses: int, seeds: np.ndarray, paths: np.ndarray) -> Courses:
+    fits, (beam, knots) = np.zeros(len(seeds), FIT), _workspace(hypotheses)
+    fits["path"], least = paths, np.array([LEAST_AHEAD if model is FIRST else -np.inf, PROMISING])
+    fit_courses(ground, model, beam, seeds, least, fits, knots)
+    return Courses(fits, knots[: fits["count"].sum()].copy())
+
+
+@cache
+def _workspace(hypotheses: int) -> tuple[Beam, np.ndarray]:
+    beam = Beam(
+        steps=np.zeros(MOST_STEPS, STEP),
+        states=np.zeros((MOST_STEPS, hypotheses, 4)),
+        parents=np.zeros((MOST_STEPS, hypotheses), int),
+        covariances=np.zeros((MOST_STEPS, 4, 4)),
+        merits=np.zeros(hypotheses),
+        moved=np.zeros((hypotheses, 4)),
+        children=np.zeros(hypotheses * (2 * MOST_SPLITS + 1) + 1, CHILD),
+        buckets=np.zeros(BUCKETS, int),
+        scaled=np.zeros((5, hypotheses + LANES), np.float32),
+        room=np.zeros((3, 4, 4)),
+    )
+    return beam, np.zeros(MOST_KNOTS, KNOT)

@@ -1,0 +1,84 @@
+"""Where to start following a path: short runs of its pixels, and the frequency, slope and bend that each allows.
+
+The prior of a course is flat, and its unit is a cycle per power of the first step. A seed searches only a Gaussian part
+of that, so it starts with a merit of the logarithm of that part's volume.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stampas_core.finders.candidates import Candidates, pixel_centres, ranges
+from stampas_core.finders.curves.kernel.fit import SEED
+from stampas_core.finders.curves.kernel.pixels import FREQUENCY, PHASE
+
+RUN, STRIDE, MOST_RUNS = 6, 4, 6  # pixels in a run and between the starts of two; runs of one path
+BIN_ERROR, SLOPE_ERROR = 0.5, 3.0  # of a path's pixel: in bins, and in bins per half segment
+BEND, BEND_PER_SLOPE = 0.15, 0.12  # rms change of the slope in one step, before the pixels are seen
+ANY_PHASE = 0.3  # cycles
+REFIT_ERRORS = np.array([ANY_PHASE, 0.08, 0.06, 0.03])  # of a fitted state, in cycles per power of a step
+TONE_ERRORS = np.array([ANY_PHASE, 0.15, 3e-4, 1e-5])
+TONE_AREA, TONE_SPREAD = 0.7, 0.2  # a tone's path has less bandwidth × duration, and more rms duration in steps
+TONE_PRIOR = -3.0  # ln of the volume of slopes and bends that is as likely as having none
+
+
+def seeds_of(paths: Candidates, resolutions: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """The seeds, and the path of each. A path's pixels run from its end to its start."""
+    owner, index, within = _runs(paths.table)
+    time, frequency, seconds = (values[index] for values in pixel_centres(paths.pixels, resolutions))
+    step, slope = seconds[:, :1] / 2, paths.pixels["slope"][index]
+    # Least squares in units of the first pixel's step, with a row for each frequency and for each slope.
+    since, finer = (time - time[:, :1]) / step, step / seconds
+    one, zero = np.ones_like(since), np.zeros_like(since)
+    design = np.hstack([np.stack([one, since, since**2 / 2], -1), np.stack([zero, one, since], -1)])
+    measured = np.hstack([(frequency - frequency[:, :1]) * step, 2 * slope * finer**2])
+    errors = np.hstack([BIN_ERROR * finer, 2 * SLOPE_ERROR * finer**2])
+    weighted = design.transpose(0, 2, 1) * (np.tile(within, 2) / errors**2)[:, None]
+    bend = (BEND + BEND_PER_SLOPE * np.abs(slope[:, 0])) / 2
+    covariance = np.linalg.inv(weighted @ design + np.diag([0, 0, 1]) / bend[:, None, None] ** 2)
+    units, seeds = step ** -np.arange(1.0, 4), np.zeros(len(index), SEED)
+    seeds["time"], seeds["layer"] = time[:, 0], paths.pixels["layer"][index[:, 0]]
+    seeds["state"][:, FREQUENCY:] = (covariance @ (weighted @ measured[..., None]))[..., 0] * units
+    seeds["state"][:, FREQUENCY] += frequency[:, 0]
+    seeds["covariance"][:, FREQUENCY:, FREQUENCY:] = covariance * units[:, None] * units[..., None]
+    seeds["covariance"][:, PHASE, PHASE] = ANY_PHASE**2
+    seeds["merit"] = np.log(ANY_PHASE) + np.linalg.slogdet(covariance)[1] / 2
+    return seeds, owner
+
+
+def seeds_at(knots: np.ndarray, resolutions: Sequence[float]) -> np.ndarray:
+    """To follow a fitted course again, from these knots of it."""
+    seeds = np.zeros(len(knots), SEED)
+    seeds["time"], seeds["layer"], seeds["state"] = knots["time"], knots["layer"], knots["state"]
+    seeds["covariance"], seeds["merit"] = _diagonal(REFIT_ERRORS, seeds, resolutions), np.log(REFIT_ERRORS).sum()
+    return seeds
+
+
+def tones_of(paths: Candidates, resolutions: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """Seeds with no slope and no bend, in the longest layer, for the paths that may be tones; and those paths."""
+    table, step = paths.table, resolutions[0] / 2
+    owner = np.flatnonzero(table["bandwidth"] * table["spread"].clip(max=step / 2) < TONE_AREA)
+    owner = owner[table["spread"][owner] > TONE_SPREAD * step]
+    seeds, errors = np.zeros(len(owner), SEED), np.tile(TONE_ERRORS, (len(owner), 1))
+    since = table["time"][owner] - table["window"][owner] - table["spread"][owner]
+    seeds["time"], seeds["state"][:, FREQUENCY] = step * (since // step).clip(1), table["frequency"][owner]
+    errors[:, FREQUENCY] = np.hypot(errors[:, FREQUENCY], step * table["bandwidth"][owner] / 2)
+    seeds["covariance"], seeds["merit"] = _diagonal(errors, seeds, resolutions), np.log(errors[:, :2]).sum(axis=1)
+    seeds["merit"] += TONE_PRIOR
+    return seeds, owner
+
+
+def _diagonal(errors: np.ndarray, seeds: np.ndarray, resolutions: Sequence[float]) -> np.ndarray:
+    step = np.array(resolutions)[seeds["layer"], None] / 2
+    return np.eye(4) * (errors / step ** np.arange(4))[:, None] ** 2
+
+
+def _runs(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each run's path; [run, RUN] its pixels in order of time; and which of those are no mere padding."""
+    spare = (table["n_pixels"] - RUN).clip(0)
+    counts = np.minimum(1 + (spare + STRIDE // 2) // STRIDE, MOST_RUNS)
+    owner, place = np.repeat(np.arange(len(table)), counts), ranges(np.zeros_like(counts), counts)
+    last = table["first_pixel"][owner, None]
+    skipped = spare[owner] * place // (counts[owner] - 1).clip(1)
+    index = last + (table["n_pixels"][owner] - 1 - skipped)[:, None] - np.arange(RUN)
+    return owner, np.maximum(index, last), index >= last
