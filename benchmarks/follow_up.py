@@ -143,7 +143,7 @@ def zero_lag_of(plan: Plan, folder: Path) -> np.ndarray:
         for wildcards in jobs.get(rule, []):
             run_stage(stage_of(rule), plan, folder, wildcards)
     found = next(in_order([folder / layout.ZERO_LAG.format(block=block) for block in plan.blocks], folder))
-    return join_events(found[~(found["rveto"] | found["time_veto"])], plan.settings)[0]
+    return join_events(found[~(found["rveto"] | found["time_veto"])], plan.settings)
 
 
 def search(case: Case, anywhere: bool = False) -> Seed | None:

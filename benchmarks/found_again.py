@@ -74,7 +74,7 @@ def events_with(plan: Plan, folder: Path) -> np.ndarray:
         with open_hdf5(folder / layout.ZERO_LAG.format(block=block)) as file:
             parts.append(file["triggers"][:])
     triggers = loudest_first(np.concatenate(parts))
-    return join_events(triggers[~(triggers["rveto"] | triggers["time_veto"])], plan.settings)[0]
+    return join_events(triggers[~(triggers["rveto"] | triggers["time_veto"])], plan.settings)
 
 
 def search_again(plan: Plan, run: Path, rows: pd.DataFrame, folder: Path) -> list[float]:

@@ -55,7 +55,7 @@ def unused_slides(doubled: Plan, folder: Path) -> tuple[np.ndarray, float]:
                 parts.append(file["triggers"][:])
                 microseconds += int(file["microseconds"][:].sum())
     complete = loudest_first(np.concatenate(parts))[: doubled.settings.background.keep]
-    return join_events(complete, doubled.settings)[0], microseconds / (MICROSECONDS * len(doubled.detectors))
+    return join_events(complete, doubled.settings), microseconds / (MICROSECONDS * len(doubled.detectors))
 
 
 def compare(name: str, events: np.ndarray, livetime: float, background: Background, far: float) -> list[Any]:

@@ -260,7 +260,7 @@ def test_in_hard_noise_the_windows_left_out_change_no_trigger(hard, tmp_path, wa
     correlate_zero_lag(plan, tmp_path, block)
     with h5py.File(tmp_path / layout.ZERO_LAG.format(block=block)) as file:
         triggers = file["triggers"][:]
-    event, same = join_events(triggers, plan.settings)[0][0], triggers["delay"] == outcome["delay"]
+    event, same = join_events(triggers, plan.settings)[0], triggers["delay"] == outcome["delay"]
     assert np.isclose(triggers["snr_gamma"][same], outcome["snr_gamma"], rtol=1e-4).any()
     # A signal shifts its windows' PSD a little, and with it the noise's candidates that it is ranked among.
     assert 10 < outcome["statistic"] == pytest.approx(event["statistic"], abs=1)

@@ -33,16 +33,16 @@ def triggers_of(*rows):
     ids=["its next part", "a harmonic", "a faint part does not widen", "another slide", "later", "another band"],
 )
 def test_joining(other, events):
-    kept, joined = join_events(triggers_of((90, 100, 140, 100, 200, 0), other), SETTINGS)
-    assert kept[["statistic", "start", "end", "fmin", "fmax"]].tolist() == events and len(kept) + len(joined) == 2
+    kept = join_events(triggers_of((90, 100, 140, 100, 200, 0), other), SETTINGS)
+    assert kept[["statistic", "start", "end", "fmin", "fmax"]].tolist() == events
 
 
 def test_the_other_detectors_candidate_is_compared_at_the_shifted_time():
     triggers = triggers_of((90, 100, 140, 100, 200, 5), (80, 120, 160, 100, 200, 5))
     triggers["detector"][1], triggers["time_H1"][1] = "L1", 120
-    assert join_events(triggers, SETTINGS)[0][["start", "end"]].tolist() == [(100, 140)]
+    assert join_events(triggers, SETTINGS)[["start", "end"]].tolist() == [(100, 140)]
 
 
 def test_the_papers_presets_join_nothing():
     triggers = triggers_of((9, 100, 140, 100, 200, 0), (8, 100, 140, 100, 200, 0))
-    assert len(join_events(triggers, small_plan().settings)[0]) == 2
+    assert len(join_events(triggers, small_plan().settings)) == 2

@@ -26,9 +26,10 @@ from stampas_core.coherence.kernel.layout import (
     Source,
 )
 from stampas_core.coherence.lanes import LaneMaps
+from stampas_core.coherence.parts import is_part
 from stampas_core.coherence.rankings import RANKINGS
 from stampas_core.coherence.slides import Pairing
-from stampas_core.coherence.statistic import SURVIVING_KEY, bin_of, key_of
+from stampas_core.coherence.statistic import SURVIVING_KEY, bin_of, key_of, statistic_of
 from stampas_core.data.intervals import overlaps
 from stampas_core.data.planning.plan import Plan
 from stampas_core.finders import chirplets
@@ -169,9 +170,18 @@ class Correlator:
             found = self._label(self._rows[:written], visits, window.index)
             if self._judge:
                 self._rank_survivors(self._judge, anchor, found)
-            results, floor = loudest(np.concatenate([results, found[found["key"] >= floor]]), floor, keep)
+            results, floor = self.loudest(np.concatenate([results, found]), floor, keep)
             visits = visits[made:]
         return results
+
+    def loudest(self, results: np.ndarray, floor: float, keep: int | None) -> tuple[np.ndarray, float]:
+        """The `keep` loudest rows with any that tie, and the floor that this sets. Parts of long events stay too."""
+        if keep is not None and len(results) > keep:
+            floor = max(floor, float(np.partition(results["key"], -keep)[-keep]))
+        kept = results["key"] >= floor
+        if self._judge:
+            kept |= is_part(statistic_of(results["key"], self.plan.settings.coherent.statistic), results)
+        return results[kept], floor
 
     def _rank_survivors(self, judge: Judge, anchor: Anchor, results: np.ndarray) -> None:
         """The second pass: give the survivors their final keys and extents, and move them in the histogram."""
@@ -234,14 +244,6 @@ class Correlator:
         rivals = np.concatenate(parts, axis=1)
         rivals = rivals[:, np.argsort(rivals[2])]
         return np.ascontiguousarray(np.pad(rivals, [(0, 0), (0, LANES - rivals.shape[1] % LANES)]))
-
-
-def loudest(results: np.ndarray, floor: float, keep: int | None) -> tuple[np.ndarray, float]:
-    """The `keep` loudest rows with any that tie, and the floor that this sets."""
-    if keep is None or len(results) <= keep:
-        return results, floor
-    floor = float(np.partition(results["key"], -keep)[-keep])
-    return results[results["key"] >= floor], floor
 
 
 def target_delays(plan: Plan, detectors: tuple[str, ...], gps: np.ndarray) -> np.ndarray:

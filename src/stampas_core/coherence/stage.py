@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from stampas_core import layout
-from stampas_core.coherence.correlator import RESULT, Correlator, Window, loudest
+from stampas_core.coherence.correlator import RESULT, Correlator, Window
 from stampas_core.coherence.lanes import LaneMaps
+from stampas_core.coherence.parts import loudest_and_parts
 from stampas_core.coherence.slides import Livetime, Pairing
 from stampas_core.coherence.triggers import locate, loudest_first, make_triggers
 from stampas_core.data.planning.plan import Block, Network, Plan
@@ -133,12 +134,12 @@ def correlate_slides(plan: Plan, folder: Path, block: str, first_lag: str | int)
     for window in _windows_of(plan, folder, work):
         for index, correlator in enumerate(correlators):
             found = correlator.read(window, floors[index], keep)
-            tails[index], floors[index] = loudest(np.concatenate([tails[index], found]), floors[index], keep)
+            tails[index], floors[index] = correlator.loudest(np.concatenate([tails[index], found]), floors[index], keep)
             vetoed = correlator.pairing.vetoed_in_anchor(window.index, correlator.vetoes)
             microseconds += livetimes[index].at(window.index, vetoed)
     triggers = np.concatenate([make_triggers(*each) for each in zip(correlators, tails, strict=True)])
     datasets = {
-        "triggers": loudest_first(triggers)[:keep],
+        "triggers": loudest_and_parts(loudest_first(triggers), keep, plan.settings.coherent.two_passes),
         "histogram": np.sum([correlator.histogram[:2] for correlator in correlators], axis=0),
         "microseconds": microseconds,  # summed over the detectors' candidates
     }

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stampas_core.finders import chirplets
 from stampas_core.finders.candidates import PIXEL, Candidates
@@ -36,7 +35,9 @@ MAX_PIXELS = 1_000_000  # per window; the best paths come first
 SIGNS = (1 - 2 * (np.arange(LANES) % 2)).astype(np.float32)
 
 
-def find_paths(maps: WindowMaps, resolutions: Sequence[float], scoring: Scoring, thresholds: ArrayLike) -> Candidates:
+def find_paths(
+    maps: WindowMaps, resolutions: Sequence[float], scoring: Scoring, thresholds: np.ndarray | float
+) -> Candidates:
     """Each path's strength is its score, and its pixels run from its end to its start. `thresholds` are by layer."""
     terrain = _terrain(maps, resolutions, scoring, thresholds)
     ladder, every = terrain.ladder, [layer.grid.resolution for layer in maps.layers]
@@ -51,7 +52,9 @@ def find_paths(maps: WindowMaps, resolutions: Sequence[float], scoring: Scoring,
     return found
 
 
-def _terrain(maps: WindowMaps, resolutions: Sequence[float], scoring: Scoring, thresholds: ArrayLike) -> Terrain:
+def _terrain(
+    maps: WindowMaps, resolutions: Sequence[float], scoring: Scoring, thresholds: np.ndarray | float
+) -> Terrain:
     layers = [maps.layer(resolution) for resolution in resolutions]
     ladder, quanta = _build_ladder(layers, maps.duration), _in_quanta(scoring)
     padded = layers + layers[:1] * (MOST_LAYERS - len(layers))  # one type, so that numba compiles once
@@ -71,13 +74,13 @@ def _terrain(maps: WindowMaps, resolutions: Sequence[float], scoring: Scoring, t
 
 def _in_quanta(scoring: Scoring) -> Quanta:
     """Credits are rounded down, which takes half a quantum of the offset."""
-    offset, costs = round(scoring.offset / QUANTUM - 0.5), (scoring.off_course, scoring.turn, scoring.switch)
+    offset = round(scoring.offset / QUANTUM - 0.5)
     return Quanta(
-        offset,
-        round(scoring.soft_power * scoring.gain / QUANTUM),
-        offset + round(scoring.blank / QUANTUM),
-        *(round(cost / QUANTUM) for cost in costs),
-        min(round(scoring.knee / QUANTUM), VISITED),
+        offset=offset,
+        soft_credit=round(scoring.soft_power * scoring.gain / QUANTUM),
+        blank_credit=offset + round(scoring.blank / QUANTUM),
+        knee=min(round(scoring.knee / QUANTUM), VISITED),
+        **{name: round(getattr(scoring, name) / QUANTUM) for name in ("off_course", "turn", "switch")},
     )
 
 
@@ -107,10 +110,14 @@ def _room(width: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 def _workspace(width: tuple[int, ...], steps: tuple[int, ...]) -> tuple[Work, np.ndarray, Paths]:
     """Kept between windows: fresh pages would cost more than the sweep."""
     recent, history = (int(room.sum()) for room in _room(np.array(width), np.array(steps)))
-    sizes = (recent, history, SLOPES * TILE, (SLOPES + 2) * BLOCK, BLOCK)
-    arrays = [vectors(size // BLOCK, np.uint8).ravel() for size in sizes]
-    planes = vectors(2 * (max(width) // (2 * LANES) + 4)).reshape(2, -1)
-    work, room = Work(*arrays[:2], planes, vectors(4 * TAPS).ravel(), *arrays[2:]), MAX_PIXELS + steps[-1] + 1
+    sizes = {"recent": recent, "history": history, "credits": SLOPES * TILE, "arrivals": (SLOPES + 2) * BLOCK}
+    work = Work(
+        planes=vectors(2 * (max(width) // (2 * LANES) + 4)).reshape(2, -1),
+        sums=vectors(4 * TAPS).ravel(),
+        best=vectors(1, np.uint8).ravel(),
+        **{name: vectors(size // BLOCK, np.uint8).ravel() for name, size in sizes.items()},
+    )
+    room = MAX_PIXELS + steps[-1] + 1
     paths = Paths(
         np.empty((room, len(State._fields)), np.int64),
         np.empty(room, np.complex64),

@@ -194,7 +194,7 @@ def _as_events(triggers: np.ndarray, its_own: np.ndarray, settings: Settings) ->
     """The injection's own triggers, joined as in zero lag. Others may widen its events, but never lead them."""
     vetoed = triggers["rveto"] | triggers["time_veto"]
     below_its_loudest = np.logical_or.accumulate(its_own & ~vetoed)
-    events = join_events(triggers[below_its_loudest & ~vetoed], settings)[0]
+    events = join_events(triggers[below_its_loudest & ~vetoed], settings)
     names = ["detector", "time", "energy"]  # together they tell one candidate from any other
     events = events[np.isin(events[names], triggers[its_own][names])]
     return loudest_first(np.concatenate([events, triggers[its_own & vetoed]]))

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stampas_core import layout
+from stampas_core.coherence.parts import is_part, loudest_and_parts
 from stampas_core.coherence.slides import MICROSECONDS
 from stampas_core.coherence.statistic import bin_edges
 from stampas_core.coherence.triggers import loudest_first, trigger_type
@@ -79,12 +80,16 @@ def _gather(plan: Plan, folder: Path, network: Network) -> Background:
                 counts += file["histogram"][:]
                 microseconds = microseconds + file["microseconds"][:]
                 rows = file["triggers"][:]
-            if len(tail) == keep:
-                rows = rows[rows["statistic"] >= tail["statistic"][-1]]
-            tail = loudest_first(np.concatenate([tail, rows]))[:keep]
+            if len(tail) >= keep:
+                rows = rows[(rows["statistic"] >= tail["statistic"][keep - 1]) | is_part(rows["statistic"], rows)]
+            tail = loudest_and_parts(
+                loudest_first(np.concatenate([tail, rows])), keep, plan.settings.coherent.two_passes
+            )
         livetimes.append(microseconds / (MICROSECONDS * len(network.detectors)))
-    tail, joined = join_events(tail, plan.settings)
-    np.subtract.at(counts[0], np.searchsorted(edges, joined["statistic"], "right") - 1, 1)
+    events = join_events(tail, plan.settings)
+    for rows, change in ((tail, -1), (events, 1)):
+        np.add.at(counts[0], np.searchsorted(edges, rows["statistic"], "right") - 1, change)
+    tail = events[events["statistic"] >= tail["statistic"][:keep].min(initial=np.inf)][:keep]
     histogram = np.rec.fromarrays([edges, *counts], dtype=HISTOGRAM).view(HISTOGRAM, np.ndarray)
     return Background(tail, histogram, np.concatenate(livetimes))
 

@@ -2,10 +2,17 @@
 
 They are joined after ranking, by one rule for zero lag, slides and injections. The loudest stays, and its extent takes
 in the others'. So a trigger gives way only to a more significant one, never to one that is merely strong.
+
+A signal that is longer than a window gives a *chain* of long parts. Each was ranked on its own window, so the loudest
+first gains the others' evidence: what they have beyond one detector's share, for the time that no louder part covers.
 """
 
 import numpy as np
+from igwn_segments import segmentlist
 
+from stampas_core.coherence.parts import LEAST_STATISTIC, is_part
+from stampas_core.coherence.triggers import loudest_first
+from stampas_core.data.intervals import as_segments
 from stampas_core.finders.linking import components
 from stampas_core.settings.model import Settings
 
@@ -14,12 +21,46 @@ GAP = 4.0  # s between two parts of one event
 SIMULTANEOUS = 0.5  # triggers in different bands are one event, as harmonics are, if each shares this much of its time
 EXTENDS, SURE = 0.3, 25.0  # a part widens the event if it has this share of the loudest's statistic, or passes this
 LONG = 60.0  # s
+LINK = 300.0  # s between two parts of a chain, so that it outlives one window without a part
 
 
-def join_events(triggers: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    """Of triggers that no veto dropped, loudest first: those that stay, and those that were joined to them."""
-    if not settings.coherent.two_passes:
-        return triggers, triggers[:0]
+def join_events(triggers: np.ndarray, settings: Settings) -> np.ndarray:
+    """The events among triggers that no veto dropped. Both are in order, loudest first."""
+    return _join_touching(_sum_chains(triggers)) if settings.coherent.two_passes else triggers
+
+
+def _sum_chains(triggers: np.ndarray) -> np.ndarray:
+    """Two parts are linked if either, carried on at its own slope, reaches the other's band across a shorter gap."""
+    places = np.flatnonzero(is_part(triggers["statistic"], triggers))
+    parts, shift = triggers[places], _shift_to_first_detector(triggers[places])
+    start, end = parts["start"] + shift, parts["end"] + shift
+    one, other = _overlapping(_slide_of(parts), start, end + LINK)
+    duration, gap = end - start, (start[other] - end[one]).clip(0)
+    slope = (parts["fmax"] - parts["fmin"]) / duration
+    reach = np.maximum(slope[one], slope[other]) * gap
+    linked = (parts["fmin"][one] < parts["fmax"][other] + reach) & (parts["fmax"][one] > parts["fmin"][other] - reach)
+    linked &= gap < np.minimum(duration[one], duration[other])
+    if not linked.any():
+        return triggers
+    loudest, triggers = components(len(parts), one[linked], other[linked]), triggers.copy()
+    covered, later = dict[int, segmentlist](), np.flatnonzero(loudest != np.arange(len(parts)))
+    for part, first in zip(later, loudest[later], strict=True):
+        so_far = covered.setdefault(first, as_segments([(start[first], end[first])]))
+        new = as_segments([(start[part], end[part])]) - so_far
+        evidence, covered[first] = parts["statistic"][part] - LEAST_STATISTIC, so_far | new
+        triggers["statistic"][places[first]] += evidence * abs(new) / duration[part]
+    _widen(triggers, places[loudest], parts, shift - shift[loudest])
+    return loudest_first(np.delete(triggers, places[later]))
+
+
+def _widen(triggers: np.ndarray, into: np.ndarray, parts: np.ndarray, shift: np.ndarray) -> None:
+    np.minimum.at(triggers["start"], into, parts["start"] + shift)
+    np.maximum.at(triggers["end"], into, parts["end"] + shift)
+    np.minimum.at(triggers["fmin"], into, parts["fmin"])
+    np.maximum.at(triggers["fmax"], into, parts["fmax"])
+
+
+def _join_touching(triggers: np.ndarray) -> np.ndarray:
     loud = triggers[: np.count_nonzero(triggers["statistic"] >= JOINED)]
     shift = _shift_to_first_detector(loud)
     start, end = loud["start"] + shift, loud["end"] + shift
@@ -31,13 +72,9 @@ def join_events(triggers: np.ndarray, settings: Settings) -> tuple[np.ndarray, n
     widens = loud["statistic"] >= np.minimum(
         EXTENDS * loud["statistic"][loudest], np.where(end - start > LONG, SURE, np.inf)
     )
-    triggers, into = triggers.copy(), loudest[widens]
-    np.minimum.at(triggers["start"], into, start[widens] - shift[into])
-    np.maximum.at(triggers["end"], into, end[widens] - shift[into])
-    np.minimum.at(triggers["fmin"], into, loud["fmin"][widens])
-    np.maximum.at(triggers["fmax"], into, loud["fmax"][widens])
-    joined = np.flatnonzero(loudest != np.arange(len(loud)))
-    return np.delete(triggers, joined), triggers[joined]
+    triggers = triggers.copy()
+    _widen(triggers, loudest[widens], loud[widens], (shift - shift[loudest])[widens])
+    return np.delete(triggers, np.flatnonzero(loudest != np.arange(len(loud))))
 
 
 def _shift_to_first_detector(triggers: np.ndarray) -> np.ndarray:

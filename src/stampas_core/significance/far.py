@@ -28,7 +28,7 @@ def assign_far(plan: Plan, folder: Path) -> None:
     with creating_hdf5(folder / layout.TRIGGERS, plan.settings, livetime=livetime) as file:
         for found in in_order(paths, folder):
             vetoed = found["rveto"] | found["time_veto"]
-            triggers = _with_rates(join_events(found[~vetoed], plan.settings)[0], backgrounds, livetime)
+            triggers = _with_rates(join_events(found[~vetoed], plan.settings), backgrounds, livetime)
             if confident is None:  # the first piece holds all that are loud
                 confident = triggers[triggers["p_value"] <= CONFIDENT]
             for name, background in backgrounds.items():

@@ -38,8 +38,8 @@ class Courses:
         return Courses(fits, knots)
 
     def best_of_each_path(self) -> "Courses":
-        owner = self.fits["path"]
         """Of the courses that were not given up."""
+        owner = self.fits["path"]
         order = np.lexsort((-self.fits["merit"], self.fits["count"] == 0, owner))
         best = order[np.diff(owner[order], prepend=-1) > 0]
         return self.take(best[self.fits["count"][best] > 0])
@@ -48,20 +48,24 @@ class Courses:
 def ground_of(maps: WindowMaps) -> Ground:
     padded = maps.layers + maps.layers[:1] * (MOST_LAYERS - len(maps.layers))  # one type, so that numba compiles once
     return Ground(
-        *(tuple(getattr(layer, name) for layer in padded) for name in ("pixels", "notched", "live")),
-        *(np.array([getattr(layer.grid, name) for layer in maps.layers], float) for name in ("resolution", "hop")),
-        *(np.array([getattr(layer.grid, name) for layer in maps.layers]) for name in ("low_bin", "bins")),
-        chirplets.row_taps(),
-        float(maps.duration),
+        maps=tuple(layer.pixels for layer in padded),
+        notched=tuple(layer.notched for layer in padded),
+        live=tuple(layer.live for layer in padded),
+        resolution=np.array([layer.grid.resolution for layer in maps.layers], float),
+        hop=np.array([layer.grid.hop for layer in maps.layers], float),
+        low_bin=np.array([layer.grid.low_bin for layer in maps.layers]),
+        bins=np.array([layer.grid.bins for layer in maps.layers]),
+        taps=chirplets.row_taps(),
+        duration=float(maps.duration),
     )
 
 
-def follow_paths(ground: Ground, paths: Candidates) -> Courses:
+def follow_paths(maps: WindowMaps, ground: Ground, paths: Candidates) -> Courses:
     """A quick fit from several places on each path, and then careful ones from the best, if it is promising."""
     resolutions = ground.resolution.tolist()
     first = _fit(ground, FIRST, FEW, *seeds_of(paths, resolutions)).best_of_each_path()
     again = seeds_at(first.knots[first.fits["first"] + 2 * first.fits["count"] // 3], resolutions), first.fits["path"]
-    tries = [first, _fit(ground, TONE, FEW, *tones_of(paths, resolutions))]
+    tries = [first, _fit(ground, TONE, FEW, *tones_of(paths, maps.layers[0]))]
     tries += [_fit(ground, model, MANY, *again) for model in (STIFF, SUPPLE)]
     fits = np.concatenate([each.fits for each in tries])
     fits["first"] = np.cumsum(fits["count"]) - fits["count"]

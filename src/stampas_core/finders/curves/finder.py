@@ -17,7 +17,7 @@ from stampas_core.settings.model import Settings
 
 def find_curves(maps: WindowMaps, settings: Settings) -> Candidates:
     ground = ground_of(maps)
-    courses = follow_paths(ground, faint_paths(maps, settings))
+    courses = follow_paths(maps, ground, faint_paths(maps, settings))
     if not len(courses.fits):
         return Candidates.empty()
     found = Candidates.join([fitted_signals(maps, ground, courses), pulsed_signals(maps, ground, courses)])

@@ -1,7 +1,7 @@
 """Courses whose amplitude comes in regular pulses.
 
-A long pixel averages over the pulses, and sees only the share of their power that the carrier holds. So a slow course is
-read again in short pixels, and the part that is in phase with it is searched for a period.
+A long pixel averages over the pulses, and sees only the share of their power that the carrier holds. So a slow course
+is read again in short pixels, and the part that is in phase with it is searched for a period.
 """
 
 import numpy as np

@@ -10,7 +10,8 @@ import numpy as np
 
 from stampas_core.finders.candidates import Candidates, pixel_centres, ranges
 from stampas_core.finders.curves.kernel.fit import SEED
-from stampas_core.finders.curves.kernel.pixels import FREQUENCY, PHASE
+from stampas_core.finders.curves.kernel.pixels import FREQUENCY, PHASE, SLOPE
+from stampas_core.maps.layers import Layer
 
 RUN, STRIDE, MOST_RUNS = 6, 4, 6  # pixels in a run and between the starts of two; runs of one path
 BIN_ERROR, SLOPE_ERROR = 0.5, 3.0  # of a path's pixel: in bins, and in bins per half segment
@@ -18,7 +19,7 @@ BEND, BEND_PER_SLOPE = 0.15, 0.12  # rms change of the slope in one step, before
 ANY_PHASE = 0.3  # cycles
 REFIT_ERRORS = np.array([ANY_PHASE, 0.08, 0.06, 0.03])  # of a fitted state, in cycles per power of a step
 TONE_ERRORS = np.array([ANY_PHASE, 0.15, 3e-4, 1e-5])
-TONE_AREA, TONE_SPREAD = 0.7, 0.2  # a tone's path has less bandwidth × duration, and more rms duration in steps
+TONE_BANDWIDTH, TONE_SPREAD = 1.5, 0.3  # a tone's path has less rms bandwidth in Hz, and more rms duration in steps
 TONE_PRIOR = -3.0  # ln of the volume of slopes and bends that is as likely as having none
 
 
@@ -54,18 +55,27 @@ def seeds_at(knots: np.ndarray, resolutions: Sequence[float]) -> np.ndarray:
     return seeds
 
 
-def tones_of(paths: Candidates, resolutions: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+def tones_of(paths: Candidates, longest: Layer) -> tuple[np.ndarray, np.ndarray]:
     """Seeds with no slope and no bend, in the longest layer, for the paths that may be tones; and those paths."""
-    table, step = paths.table, resolutions[0] / 2
-    owner = np.flatnonzero(table["bandwidth"] * table["spread"].clip(max=step / 2) < TONE_AREA)
-    owner = owner[table["spread"][owner] > TONE_SPREAD * step]
-    seeds, errors = np.zeros(len(owner), SEED), np.tile(TONE_ERRORS, (len(owner), 1))
-    since = table["time"][owner] - table["window"][owner] - table["spread"][owner]
-    seeds["time"], seeds["state"][:, FREQUENCY] = step * (since // step).clip(1), table["frequency"][owner]
-    errors[:, FREQUENCY] = np.hypot(errors[:, FREQUENCY], step * table["bandwidth"][owner] / 2)
-    seeds["covariance"], seeds["merit"] = _diagonal(errors, seeds, resolutions), np.log(errors[:, :2]).sum(axis=1)
-    seeds["merit"] += TONE_PRIOR
+    table, step = paths.table, longest.grid.resolution / 2
+    owner = np.flatnonzero((table["bandwidth"] < TONE_BANDWIDTH) & (table["spread"] > TONE_SPREAD * step))
+    seeds, since = np.zeros(len(owner), SEED), (table["time"] - table["window"] - table["spread"])[owner]
+    seeds["time"] = step * (since // step).clip(1)
+    seeds["state"][:, FREQUENCY] = [_loudest_frequency(path, longest) for path in table[owner]]
+    seeds["covariance"] = _diagonal(TONE_ERRORS, seeds, [longest.grid.resolution])
+    seeds["merit"] = np.log(TONE_ERRORS[:SLOPE]).sum() + TONE_PRIOR
     return seeds, owner
+
+
+def _loudest_frequency(path: np.void, layer: Layer) -> float:
+    """A path through pulses wanders between them, so the layer itself says where its tone is."""
+    grid, reach = layer.grid, 1.5 * path["bandwidth"] + 1 / layer.grid.resolution
+    first, last = ((path[edge] - path["window"] - grid.resolution / 2) / grid.hop for edge in ("start", "end"))
+    low, high = np.searchsorted(grid.frequencies, path["frequency"] + np.array([-reach, reach])).clip(1, grid.width - 1)
+    rows = slice(int(np.clip(first, 0, len(layer.pixels) - 1)), max(int(last), 0) + 2)
+    power = np.square(np.abs(layer.pixels[rows, low - 1 : high + 1])).mean(axis=0)
+    below, peak, above = (power[power[1:-1].argmax() :][:3] - 0.8).clip(1e-3)
+    return grid.frequencies[low + power[1:-1].argmax()] + (above - below) / (below + peak + above) / grid.resolution
 
 
 def _diagonal(errors: np.ndarray, seeds: np.ndarray, resolutions: Sequence[float]) -> np.ndarray:

@@ -127,7 +127,7 @@ def _list_ends(terrain: Terrain, block: Tile, work: Work, ends: Array, found: in
 
 @kernel
 def sweep(terrain: Terrain, taps: Array, signs: Array, work: Work, ends: Array) -> int:
-    """Fill the history and the table of ends, which are states whose totals pass the threshold. Returns their number."""
+    """Fill the history, and list the ends: the states whose totals pass the threshold. Returns their number."""
     ladder, found = terrain.ladder, 0
     for tick in range(1, ladder.steps[-1] * ladder.period[-1] + 1):
         for layer in range(len(ladder.period)):

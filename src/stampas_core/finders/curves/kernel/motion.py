@@ -2,7 +2,8 @@
 
 If the slope goes as a power −1 / c of the time from some moment, as in an inspiral or a spin-down, then after a time s
 
-    slope(s) = slope × (1 − c x)^(−1 / c) = slope × Σ a_n xⁿ,    x = s × bend / slope,  a_(n+1) = a_n (1 + n c) / (n + 1).
+    slope(s) = slope × (1 − c x)^(−1 / c) = slope × Σ a_n xⁿ,
+    x = s × bend / slope,    a_(n+1) = a_n (1 + n c) / (n + 1).
 
 Both have c near 0.7. The first two terms hold for any smooth course. What the others miss is a random walk of the bend.
 """

@@ -22,8 +22,9 @@ from stampas_core.finders.curves.kernel.pixels import (
 
 VAGUE = 0.15  # cycles per power of a step: how far the first knot's state may move
 KNOT = np.dtype(
-    [("time", "f8"), ("layer", "i8"), ("state", "f8", 4), ("value", "c16")]
-    + [("predicted", "f8", 4), ("covariance", "f8", (4, 4)), ("jacobian", "f8", (4, 4)), ("surprise", "f8")]
+    [("time", "f8"), ("layer", "i8"), ("value", "c16"), ("surprise", "f8")]
+    + [(name, "f8", (4,)) for name in ("state", "predicted")]
+    + [(name, "f8", (4, 4)) for name in ("covariance", "jacobian")]
 )
 
 

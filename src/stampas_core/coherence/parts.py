@@ -1,0 +1,15 @@
+"""The triggers that may be one window's part of a longer signal. Slides keep them all, however short their tail."""
+
+import numpy as np
+
+LEAST_DURATION = 100.0  # s
+LEAST_STATISTIC = 6.0  # as much as a candidate's rarity alone can give
+
+
+def is_part(statistic: np.ndarray, extents: np.ndarray) -> np.ndarray:
+    return (statistic >= LEAST_STATISTIC) & (extents["end"] - extents["start"] >= LEAST_DURATION)
+
+
+def loudest_and_parts(triggers: np.ndarray, keep: int, two_passes: bool) -> np.ndarray:
+    """Of triggers that are in order, loudest first."""
+    return triggers[(np.arange(len(triggers)) < keep) | (two_passes & is_part(triggers["statistic"], triggers))]
