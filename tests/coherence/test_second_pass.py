@@ -80,7 +80,10 @@ def test_power_in_noise_is_exponential():
 
 CHIRP = Features(
     **{name: np.array([value]) for name, value in {"quiet_rarity": 4, "repeats": 0, "excess": 100, "area": 40}.items()},
-    **{name: np.array([value]) for name, value in {"variance": 1, "cost": 0, "steps": 20, "pitches": 20}.items()},
+    **{
+        name: np.array([value])
+        for name, value in {"variance": 1, "cost": 0, "prior": 0, "steps": 20, "pitches": 20}.items()
+    },
     **{
         name: np.array([[value]]) for name, value in {"power": 60, "energy": 110, "delays": 1, "sensitivity": 1}.items()
     },

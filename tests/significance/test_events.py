@@ -46,3 +46,26 @@ def test_the_other_detectors_candidate_is_compared_at_the_shifted_time():
 def test_the_papers_presets_join_nothing():
     triggers = triggers_of((9, 100, 140, 100, 200, 0), (8, 100, 140, 100, 200, 0))
     assert len(join_events(triggers, small_plan().settings)) == 2
+
+
+@pytest.mark.parametrize(
+    ("others", "events"),
+    [
+        ([(16, 400, 800, 190, 196, 0), (10, 900, 1300, 184, 189, 0)], [(34, 0, 1300, 184, 200)]),
+        ([(16, 200, 600, 192, 198, 0)], [(25, 0, 600, 192, 200)]),
+        ([(16, 0, 400, 195, 200, 0), (15, 20, 380, 390, 400, 0)], [(20, 0, 400, 195, 400)]),
+        ([(16, 400, 800, 190, 196, 1)], [(20, 0, 400, 195, 200), (16, 400, 800, 190, 196)]),
+        ([(16, 450, 800, 100, 106, 0)], [(20, 0, 400, 195, 200), (16, 450, 800, 100, 106)]),
+        ([(16, 550, 670, 190, 196, 0)], [(20, 0, 400, 195, 200), (16, 550, 670, 190, 196)]),
+        ([(16, 400, 440, 190, 196, 0)], [(20, 0, 440, 190, 200)]),
+    ],
+    ids=["a chain", "shared time", "copies", "another slide", "another band", "too far for its length", "a short part"],
+)
+def test_a_long_signal_has_the_evidence_of_each_second_once(others, events):
+    kept = join_events(triggers_of((20, 0, 400, 195, 200, 0), *others), SETTINGS)
+    assert kept[["statistic", "start", "end", "fmin", "fmax"]].tolist() == events
+
+
+def test_a_chain_can_overtake_a_louder_trigger():
+    triggers = triggers_of((15, 5000, 5010, 50, 60, 0), (12, 0, 400, 195, 200, 0), (11, 400, 800, 190, 196, 0))
+    assert join_events(triggers, SETTINGS)["statistic"].tolist() == [17, 15]

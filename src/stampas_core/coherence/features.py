@@ -11,6 +11,7 @@ from stampas_core.coherence.sky import Grids
 from stampas_core.finders.candidates import ranges
 from stampas_core.finders.disturbances import CORE, SHAPE, Disturbances, shapes_of
 from stampas_core.finders.rarity import is_line
+from stampas_core.finders.table import FINDERS
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Features:
     area: np.ndarray  # the number of those pixels
     variance: np.ndarray  # the mean of `power` in noise, as its finder states it
     cost: np.ndarray  # ln of the number of parts of it that were tried; 0 for the whole
+    prior: np.ndarray  # ln of the odds that its finder's candidates are signals, as the finder states it
     # [trigger], of the part that the detectors share
     steps: np.ndarray  # distinct times that it is spread over
     pitches: np.ndarray  # distinct frequencies that it is spread over
@@ -64,7 +66,9 @@ class Judge:
             quiet_rarity=table["quiet_rarity"].astype(float),
             repeats=self.disturbances[own].repeats(shapes_of(candidates), is_line(candidates))[index],
             variance=table["variance"].astype(float),
-            **{name: events[name] for name in ("excess", "area", "cost", "steps", "pitches")},
+            cost=events["cost"],
+            prior=np.array([finder.prior for finder in FINDERS])[table["finder"]],
+            **{name: events[name] for name in ("excess", "area", "steps", "pitches")},
             **{name: readings[name] for name in ("power", "energy", "delays")},
             sensitivity=sensitivity,
             chance=np.column_stack(chances),

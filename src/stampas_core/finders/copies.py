@@ -42,7 +42,7 @@ def find_repeats(candidates: Candidates, resolutions: Sequence[float]) -> np.nda
         meet = (table["start"] < row["end"]) & (table["end"] > row["start"]) & (table["strength"] <= row["strength"])
         meet &= (table["fmin"] < row["fmax"]) & (table["fmax"] > row["fmin"]) & (np.arange(len(table)) != index)
         for weaker in [] if repeats[index] else np.flatnonzero(meet & ~repeats):
-            tiles = (_tiles(candidates, each, resolutions) for each in (weaker, index))
+            tiles = (_tiles(candidates, int(each), resolutions) for each in (weaker, index))
             repeats[weaker] = _touching_share(*tiles) >= OF_WEAKER
     return repeats
 

@@ -28,7 +28,7 @@ LEAST_BANDWIDTH, LEAST_SPREAD = 0.15, 0.2  # Hz and s: what pixels cannot resolv
 AS_STRONG = 1.5  # a disturbance stands for candidates up to this many times stronger
 KIND_WIDTH, MOST_CROWDING = 0.04, 30.0  # see `_repeats`
 FORGIVEN = 3
-UNFORESEEN = 4e-4  # what each disturbance counts even against unlike candidates, since some come only once
+UNFORESEEN = 6e-4  # what each counts even against its finder's unlike candidates, since some come only once
 DELAYS = 0.02  # s: the range of delays that a match may use
 
 
@@ -46,7 +46,8 @@ class Disturbances:
 
     def repeats(self, shapes: np.ndarray, is_line: np.ndarray) -> np.ndarray:
         """For this detector's candidates: the weighted number of disturbances that are like each, and as strong."""
-        return _repeats(shapes, is_line, self.shapes, float(self.duration)) + UNFORESEEN * len(self.shapes)
+        of_its_finder = np.bincount(self.shapes["finder"], minlength=256)[shapes["finder"]]
+        return _repeats(shapes, is_line, self.shapes, float(self.duration)) + UNFORESEEN * of_its_finder
 
     def chance(self, shapes: np.ndarray) -> np.ndarray:
         """For events found elsewhere: the chance that a disturbance like each lies under it here by accident."""

@@ -15,3 +15,4 @@ class Finder:
     enabled: Callable[[Settings], bool]
     gaussian_scale: float  # the rise in strength that makes a candidate e times rarer in Gaussian noise
     variance: float  # of a coherent sum over its pixels, over that of independent ones
+    prior: float = 0.0  # ln of how much likelier one of its kinds is to hold a signal than one of another finder's

@@ -5,7 +5,9 @@ The odds are a product over the detectors. Detector I found the candidate, and e
 **In I**, every kind of candidate is taken to be as likely to hold a signal, so the odds are one over the number of
 noise candidates that are like this one and as strong:
 
-    rarity = −ln(exp(−quiet_rarity) + repeats).
+    rarity = −ln(exp(−quiet_rarity) + repeats) + prior.
+
+The prior is small: it moves odds from the tracks to the curves, which find the same smooth signals better.
 
 **In J**, the matched-filter power x is exponential, with mean 1 in Gaussian noise and 1 + λ with a signal, if the
 signal's complex amplitude in J is a Gaussian variate. λ is the power that I saw, times J's sensitivity. The ratio of
@@ -42,7 +44,7 @@ EXPLAINED = 2.5
 
 
 def statistic(features: Features) -> np.ndarray:
-    rarity = -np.log(np.exp(-features.quiet_rarity) + features.repeats)
+    rarity = -np.log(np.exp(-features.quiet_rarity) + features.repeats) + features.prior
     expected = np.maximum(ECHO * features.excess, EXPECTED_POWER)[:, None] * features.sensitivity
     evidence = surprise(features) * expected / (1 + expected) - np.log1p(expected) - features.delays
     volume = -1.5 * np.log(features.sensitivity.max(axis=1).clip(1))

@@ -17,9 +17,9 @@ from stampas_core.finders.paths import MOST_LAYERS
 from stampas_core.maps.layers import WindowMaps
 from stampas_core.simd import LANES
 
-FIRST = Model(amplitude=1.2, ceiling=10.0, wander=0.007, lawless=0.3, split=0.55, cut=6.0, apart=1.5, drop=5.0)
+FIRST = Model(amplitude=1.2, ceiling=10.0, wander=0.007, law=1.0, lawless=0.3, split=0.55, cut=6.0, apart=1.5, drop=5.0)
 STIFF = FIRST._replace(amplitude=1.0, wander=0.0007, lawless=0.1, cut=8.0, drop=9.0)
-SUPPLE = FIRST._replace(amplitude=1.25, wander=0.02, lawless=0.4, cut=8.0, drop=8.0)
+SUPPLE = FIRST._replace(wander=0.01, law=0.0, cut=8.0, drop=8.0)
 TONE = STIFF._replace(amplitude=1.2, wander=1e-6, lawless=0.0)
 FEW, MANY = 16, 32  # hypotheses in the first fit, and in the others
 LEAST_AHEAD, PROMISING = -6.0, 1.5  # merits of a first fit: to go back from its seed, and to be fitted again

@@ -25,4 +25,6 @@ def find_curves(maps: WindowMaps, settings: Settings) -> Candidates:
     return found.take(found.table[~find_repeats(found, settings.resolutions)])
 
 
-FINDER = Finder(name="curves", find=find_curves, enabled=follows_curves, gaussian_scale=1.3, variance=1 / OVERLAP)
+FINDER = Finder(
+    name="curves", find=find_curves, enabled=follows_curves, gaussian_scale=1.3, variance=1 / OVERLAP, prior=0.7
+)

@@ -95,7 +95,7 @@ def _best_within(terrain: Terrain, taps: Array, history: Array, state: State) ->
             cost = quanta.turn * abs(slope - last_slope) + quanta.off_course * abs(there - straight)
             origin = State(layer, step - 1, slope, there)
             merit = (total if total < VISITED - quanta.offset else _merit(terrain, taps, total, origin)) - cost
-            best = Move(merit, origin, cost) if merit > best.merit else best
+            best = Move(float(merit), origin, cost) if merit > best.merit else best
     return best
 
 
@@ -128,7 +128,7 @@ def _best_move(terrain: Terrain, taps: Array, history: Array, state: State) -> M
         if 0 <= origin.half_bin < terrain.ladder.size[origin.layer]:
             total = np.int64(history[np.uint64(_place(terrain.ladder, origin))])
             merit = (total if total < VISITED - quanta.offset else _merit(terrain, taps, total, origin)) - cost
-            best = Move(merit, origin, cost) if merit > best.merit else best
+            best = Move(float(merit), origin, cost) if merit > best.merit else best
     return best
 
 

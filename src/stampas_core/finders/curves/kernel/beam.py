@@ -156,7 +156,7 @@ def _step_on(ground: Ground, model: Model, beam: Beam, step: int, count: int, di
     widen(covariance, leader, seconds, model, beam.room)
     for index in range(count):
         copy(beam.states[step, index], beam.moved[index])
-        move(beam.moved[index], seconds)
+        move(beam.moved[index], seconds, model.law)
     spot = nearest_spot(ground, coming.layer, coming.time, beam.moved[0, FREQUENCY], beam.moved[0, SLOPE])
     return has_segment(ground, coming.layer, coming.time) and in_band(ground, spot)
 

@@ -104,7 +104,7 @@ def read_multiples(
             for part in range(-(parts // 2), (parts + 1) // 2):
                 time = knot.time + part * ground.resolution[layer] / 2
                 copy(knot.state, state)
-                move(state, time - knot.time)
+                move(state, time - knot.time, 1.0)
                 spot = nearest_spot(ground, layer, time, multiple * state[FREQUENCY], multiple * state[SLOPE])
                 if has_segment(ground, layer, time) and in_band(ground, spot) and count < len(readings):
                     reading, count = readings[count], count + 1

@@ -32,7 +32,8 @@ class Model(NamedTuple):
     amplitude: float  # of a pixel of the faint signal that is looked for
     ceiling: float  # on a pixel's power
     wander: float  # rms of the random part of the phase's fourth difference, in cycles
-    lawless: float  # and more in proportion to the part that the power law gives
+    law: float  # 1 to follow the power law, 0 to keep the bend
+    lawless: float  # more wander, in proportion to the change of bend that the power law gives
     split: float  # rad: the widest uncertainty of phase that one hypothesis may have
     cut: float  # a hypothesis is dropped when its log-likelihood is this far behind the best
     apart: float  # squared distance, in standard deviations, within which two hypotheses are one
@@ -47,9 +48,9 @@ def _growth(state: Array, step: float) -> float:
 
 
 @inline
-def move(state: Array, step: float) -> None:
+def move(state: Array, step: float, law: float) -> None:
     """Carry a state on by `step` seconds, which may be negative."""
-    term, x = state[BEND] * step, _growth(state, step)
+    term, x = state[BEND] * step, law * _growth(state, step)
     phase, frequency, slope, bend = state[SLOPE] / 2, state[SLOPE], state[SLOPE], 0.0
     for n in range(1, TERMS):
         phase, frequency = phase + term * (1 / ((n + 1) * (n + 2))), frequency + term * (1 / (n + 1))
@@ -60,13 +61,13 @@ def move(state: Array, step: float) -> None:
 
 
 @inline
-def fill_jacobian(state: Array, step: float, room: Array) -> None:
+def _fill_jacobian(state: Array, step: float, law: float, room: Array) -> None:
     """Of `move`, by differences, into room[0]. It uses room[1]."""
     jacobian, moved = room[0], room[1]
     for case in range(PHASE + 1, 4):  # the frequency's row is left without a nudge
         for row in range(4):
             moved[case, row] = state[row] + (NUDGE / step**case if row == case > FREQUENCY else 0)
-        move(moved[case], step)
+        move(moved[case], step, law)
     for row in range(4):
         jacobian[row, PHASE], jacobian[row, FREQUENCY] = row == PHASE, step if row == PHASE else row == FREQUENCY
         for case in range(SLOPE, 4):
@@ -77,7 +78,7 @@ def fill_jacobian(state: Array, step: float, room: Array) -> None:
 def widen(covariance: Array, state: Array, step: float, model: Model, room: Array) -> None:
     """Carry the covariance on with the state. `room` is two matrices, and the first is left holding the Jacobian."""
     jacobian, product = room[0], room[1]
-    fill_jacobian(state, step, room)
+    _fill_jacobian(state, step, model.law, room)
     kick = (model.wander / step**3) ** 2 + (model.lawless * state[BEND] * _growth(state, step)) ** 2
     kicked = (step**3 / 24, step**2 / 6, step / 2, 1.0)
     for row in range(4):

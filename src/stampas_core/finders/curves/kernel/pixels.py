@@ -88,7 +88,7 @@ def read(ground: Ground, spot: Spot, ceiling: float) -> complex:
 
 @inline
 def phasor(cycles: float) -> complex:
-    """exp(2πi cycles) to 1e-4, from Taylor series at a quarter of the angle."""
+    """exp(2πi cycles) to 2e-4, from Taylor series at a quarter of the angle."""
     x = (cycles - math.floor(cycles + 0.5)) * (math.pi / 2)
     square = x * x
     value = complex(1 + square * (square * (1 / 24 - square / 720) - 0.5), x * (1 + square * (square / 120 - 1 / 6)))

@@ -46,7 +46,7 @@ def _predict(model: Model, before: Any, knot: Any, state: Array, covariance: Arr
     widen(covariance, before.state, knot.time - before.time, model, room)
     copy(room[0], knot.jacobian)
     copy(before.state, knot.predicted)
-    move(knot.predicted, knot.time - before.time)
+    move(knot.predicted, knot.time - before.time, model.law)
     for row in range(4):
         for column in range(4):
             knot.predicted[row] += knot.jacobian[row, column] * (state[column] - before.state[column])

@@ -1,0 +1,129 @@
+"""The finder that follows a signal's phase, on maps of white noise and signals whose phase is known."""
+
+import numba
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from plain_pixels import read_pixels
+from scipy import signal, stats
+from searches import small_plan
+
+from stampas_core.finders.curves import courses
+from stampas_core.finders.curves.finder import FINDER, find_curves
+from stampas_core.finders.curves.kernel import motion, pixels, smoothing
+from stampas_core.finders.tracks import find_tracks
+from stampas_core.maps.layers import Grid, Layer, WindowMaps
+
+RATE, WINDOW = 512, 256
+TIME = np.arange(RATE * WINDOW) / RATE
+SETTINGS = small_plan(WINDOW, preset="deep", maps={"window": WINDOW}).settings
+
+
+def maps_of(strain):
+    layers = []
+    for grid in (Grid(resolution, 20, 240) for resolution in SETTINGS.resolutions):
+        window = signal.windows.hann(round(grid.resolution * RATE), sym=False)
+        segments = sliding_window_view(strain, len(window))[:: round(grid.hop * RATE)]
+        values = np.zeros((len(segments), grid.width), np.complex64)
+        values[:, grid.band] = np.fft.rfft(segments * window / np.linalg.norm(window))[:, grid.low_bin :][
+            :, : grid.bins
+        ]
+        layers.append(Layer(grid, values, np.ones(len(values), "f4"), grid.notched(np.empty((0, 3)))))
+    return WindowMaps(0, WINDOW, layers, np.empty(0), np.ones(70, "f4"))
+
+
+def noise(seed):
+    return np.random.default_rng(seed).standard_normal(len(TIME))
+
+
+def wave(frequency, start, end, amplitude=1, multiples=(1,)):
+    """With an SNR of 1 in that noise."""
+    cycles = np.cumsum(frequency + 0 * TIME) / RATE
+    strain = sum(np.cos(2 * np.pi * (multiple * cycles + multiple**2 / 7)) for multiple in multiples)
+    strain = strain * amplitude * ((start < TIME) & (end > TIME))
+    return strain / np.linalg.norm(strain)
+
+
+def share_kept(found, strain, variance):
+    """Of SNR² / 2, by another detector's filter that is matched to the strongest candidate."""
+    best = found.take(found.table[[found.table["strength"].argmax()]]).pixels
+    values = read_pixels(maps_of(strain), best, 0)
+    return 2 * abs(np.vdot(best["value"], values)) ** 2 / np.vdot(best["value"], best["value"]).real / variance
+
+
+SHAPES = {
+    "a falling line": (wave(190 - 1.1 * TIME, 60, 110), 13),
+    "an inspiral": (wave(40 * (1 - (TIME - 100).clip(max=24.7) / 25) ** -0.375, 100, 124.7, (TIME / 100) ** 6), 17),
+    "a slow spin-down": (wave(150 * (1 + TIME / 400) ** -0.25, 10, 240), 15),
+    "a bow": (wave(80 + ((TIME - 120) / 12) ** 2, 70, 170), 15),
+    "harmonics": (wave(70 - 0.2 * TIME, 50, 110, multiples=(1, 2, 3)), 22),
+    "pulses": (wave(131.3, 40, 140, TIME % 7 < 2.5), 16),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_fit_is_a_better_template_than_the_track(shape):
+    strain, snr = SHAPES[shape]
+    shares = []
+    for seed in range(3):
+        maps = maps_of(noise(seed) + snr * strain)
+        finders = (find_curves, FINDER.variance), (find_tracks, 1.1)
+        shares.append([share_kept(find(maps, SETTINGS), strain, variance) for find, variance in finders])
+    curve, track = np.median(shares, axis=0)
+    assert 0.6 < curve < 1.05 and curve > track + 0.08
+
+
+def test_a_fit_matches_other_noise_with_the_stated_variance():
+    found, powers = find_curves(maps_of(noise(0) + 20 * SHAPES["a bow"][0]), SETTINGS), []
+    best, other = found.take(found.table[[found.table["strength"].argmax()]]).pixels, maps_of(noise(1))
+    for shift in range(0, WINDOW, 8):
+        for bins in range(0, 100, 10):
+            moved = best.copy()
+            moved["half_bin"] += 64 * bins // 10  # whole cycles in every segment, so the phases still run on
+            powers.append(abs(np.vdot(best["value"], read_pixels(other, moved, shift))) ** 2)
+    powers = np.array(powers) / np.sum(np.abs(best["value"]) ** 2) / FINDER.variance
+    assert powers.mean() == pytest.approx(1, abs=0.15) and stats.kstest(powers, "expon").pvalue > 1e-3
+
+
+def test_noise_alone_gives_a_few_weak_curves():
+    strengths = np.concatenate([find_curves(maps_of(noise(seed)), SETTINGS).table["strength"] for seed in range(6)])
+    assert 3 < len(strengths) < 60 and strengths.max() < 12
+
+
+@numba.njit
+def move(state, step):
+    motion.move(state, step, 1.0)
+
+
+@pytest.mark.parametrize("step", [-2.0, 0.5, 2.0])
+def test_a_state_moves_along_an_inspiral(step):
+    def state(left):
+        return np.array([-160 * left**0.625, *(100 * np.cumprod([1, 0.375, 1.375]) * left ** -(0.375 + np.arange(3)))])
+
+    moved = state(12.0)
+    move(moved, step)
+    np.testing.assert_allclose(moved, state(12.0 - step), rtol=2e-4)
+
+
+def test_phasors_agree_with_numpy():
+    cycles = np.random.default_rng(0).uniform(-1e4, 1e4, 200)
+    np.testing.assert_allclose([pixels.phasor.py_func(x) for x in cycles], np.exp(2j * np.pi * cycles), atol=2e-4)
+
+
+def test_a_stiff_course_is_smoothed_as_by_plain_least_squares():
+    frequency, slope, times = 60.0, 0.9, np.arange(140.0, 100, -1)
+    ground = courses.ground_of(maps_of(noise(2) + 60 * wave(frequency + slope * (TIME - 100), 90, 150)))
+    knots, model = np.zeros(len(times), smoothing.KNOT), courses.TONE._replace(ceiling=1e9)
+    since = times - 100
+    knots["time"], knots["layer"] = times, SETTINGS.resolutions.index(2)
+    knots["state"][:, :3] = np.c_[
+        frequency * since + slope * since**2 / 2, frequency + slope * since, slope + 0 * since
+    ]
+    knots["state"][:, 0] += 0.2
+    for _ in range(4):  # the first ones find the phase
+        before = knots["state"][:, 0].copy()
+        smoothing.smooth(ground, model, knots, np.empty((4, 4)), np.empty((3, 4, 4)))
+    measured = before + knots["value"].imag / (2 * np.pi * max(knots["value"].real.mean(), model.amplitude))
+    expected = np.polynomial.Polynomial.fit(times, measured, 3)(times)
+    assert np.std(measured - expected) > 5e-3
+    np.testing.assert_allclose(knots["state"][:, 0], expected, rtol=0, atol=1e-3)
