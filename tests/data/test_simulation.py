@@ -9,6 +9,7 @@ from searches import START, small_plan
 from stampas_core.data.simulation.curves import load_asd
 from stampas_core.data.simulation.detector import SimulatedDetector
 from stampas_core.data.simulation.glitches import Glitch, glitches_between
+from stampas_core.data.simulation.kernels import add_second_of_tone, fill_gaussians
 from stampas_core.data.simulation.levels import GLITCH_CLASSES, Levels
 from stampas_core.data.simulation.lines import RestlessLines
 from stampas_core.data.simulation.shapes import SPAN, GlitchPainter
@@ -166,3 +167,20 @@ def test_locks_are_lost_where_segments_end_but_not_with_the_span(tmp_path):
     assert changed.min() >= 290
     assert changed.max() == 300
     assert rough[299].std() > 10 * calm.std()
+
+
+def test_gaussians_agree_with_their_twin():
+    bits = np.random.default_rng(0).integers(2**32, size=20_002, dtype=np.uint32)
+    bits[:6] = 0, 0, 2**32 - 1, 2**32 - 1, 2**32 - 300, 2**31
+    uniform, found = ((bits.astype("f4") + np.float32(0.5)) / 2**32).astype(float), np.empty(len(bits), "f4")
+    fill_gaussians(bits, found)
+    np.testing.assert_allclose(
+        found.view("c8"), np.sqrt(-np.log(uniform[::2])) * np.exp(2j * np.pi * uniform[1::2]), 1e-6
+    )
+
+
+def test_a_second_of_tone_agrees_with_its_twin():
+    found, time = np.full(4096, 1e-22), np.arange(4096) / 4096
+    add_second_of_tone(found, 1987.3, 0.8, 3e-22, -1e-22)
+    expected = 1e-22 + (3e-22 - 1e-22 * time) * np.sin(2 * np.pi * (0.8 + 1987.3 * time))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=2e-28)

@@ -64,6 +64,14 @@ def test_median_over_time_agrees_with_numpy(seed, rows, bins):
     np.testing.assert_allclose(kernels.median_power(*halves, np.arange(rows))[keep > 0], expected, rtol=1e-5)
 
 
+@given(share=st.floats(0, 0.999), **SHAPES)
+def test_any_rank_over_time_agrees_with_sorting(seed, rows, bins, share):
+    halves, values, keep, _ = random_map(seed, rows, bins)
+    expected = np.sort(np.abs(values[:, keep > 0]) ** 2, axis=0)[int(share * rows)]
+    found = kernels.ranked_power(*halves, np.arange(rows), int(share * rows) + 1)
+    np.testing.assert_allclose(found[keep > 0], expected, rtol=1e-5)
+
+
 def test_transforms_are_scipys_spectrogram():
     samples, grid = np.random.default_rng(0).normal(size=512 * 20).astype("f4"), Grid(2, 20, 200)
     half = transform_half(Conditioned(samples, 512, None, np.empty(0)), [grid], 16)

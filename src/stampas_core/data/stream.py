@@ -68,6 +68,10 @@ class StrainStream:
         start, end = self._data.readable[bisect.bisect(self._data.readable, (time, math.inf)) - 1]
         return math.ceil(start - 1e-6), math.floor(end + 1e-6)
 
+    def fits_float32(self, start: int, end: int) -> bool:
+        """Simulated noise is made in float32. Real strain, or a lock loss, can be far louder below the band."""
+        return bool(self._noise) and not lock_loss_times(self._plan, self.detector, start, end)
+
     def read(self, start: int, end: int, injections: Sequence[SimulatedSignal] = ()) -> Strain:
         if self._noise:
             ends = lock_loss_times(self._plan, self.detector, start, end)

@@ -11,6 +11,8 @@ from scipy import fft
 
 from stampas_core.data.planning.plan import EDGE
 from stampas_core.data.strain.reading import Strain
+from stampas_core.fourier.real import band_gain, filtered_samples, segment_spectra
+from stampas_core.maps import kernels
 
 SCALE = 1e22  # filtered strain is float32, in units of 1 / SCALE
 PIECE = 32  # s
@@ -26,8 +28,19 @@ def hann(size: int) -> np.ndarray:
     return (np.sin(np.pi * np.arange(size) / size) ** 2).astype(np.float32)
 
 
+@cache
+def psd_window(seconds: float, sample_rate: int) -> np.ndarray:
+    """A Hann window with which a transform's |·|² is a one-sided PSD."""
+    size = round(seconds * sample_rate)
+    return hann(size) * np.float32(np.sqrt(2 / (3 / 8 * size * sample_rate)))
+
+
 def _zero_phase_response(taps: np.ndarray, size: int) -> np.ndarray:
-    return fft.rfft(np.roll(np.pad(taps, (0, size - len(taps))), -(len(taps) // 2))).real
+    """In the precision of the taps."""
+    centred, bins = np.roll(np.pad(taps, (0, size - len(taps))), -(len(taps) // 2)), size // 2 + 1
+    if taps.dtype == np.float32:
+        return segment_spectra(centred, np.ones_like(centred), size, band_gain(bins))[0, :bins].real
+    return fft.rfft(centred).real
 
 
 @cache
@@ -36,59 +49,68 @@ def _band_pass(input_rate: int, output_rate: int, fmin: float) -> np.ndarray:
     time = np.arange(-input_rate, input_rate + 1) / input_rate
     ideal = 2 * (high * np.sinc(2 * high * time) - low * np.sinc(2 * low * time)) / input_rate
     response = _zero_phase_response(ideal * np.kaiser(len(time), KAISER_BETA), PIECE * input_rate)
-    return response[: PIECE * output_rate // 2 + 1] * (SCALE * output_rate / input_rate)
+    bins = PIECE * output_rate // 2 + 1
+    return np.pad(response[:bins], (0, max(bins - len(response), 0))).astype(np.float32)
+
+
+def _piece_spectra(strain: Strain, count: int, sample_rate: int, single: bool) -> np.ndarray:
+    """complex64 [piece, bin], scaled for the output's rate and with all of its bins."""
+    input_rate, bins = round(strain.sample_rate), PIECE * sample_rate // 2 + 1
+    size, hop, known = PIECE * input_rate, STRIDE * input_rate, min(bins, PIECE * input_rate // 2 + 1)
+    padded = np.empty((count - 1) * hop + size, np.float32 if single else float)
+    samples = strain.samples[: len(padded)]
+    np.multiply(samples, SCALE * sample_rate / input_rate, padded[: len(samples)], dtype=float, casting="same_kind")
+    padded[len(samples) :] = 0
+    if single and known == bins:
+        return segment_spectra(padded, np.ones(size, np.float32), hop, band_gain(bins))
+    spectra = np.zeros((count, bins), np.complex64)
+    spectra[:, :known] = fft.rfft(sliding_window_view(padded, size)[::hop])[:, :known]
+    return spectra
 
 
 class BandPassed:
-    """Strain from `start` to `end`, filtered and resampled. `EDGE` seconds at each end are used up."""
+    """Strain from `start` to `end`, filtered and resampled. `EDGE` seconds at each end are used up.
 
-    def __init__(self, strain: Strain, start: int, end: int, sample_rate: int, fmin: float) -> None:
+    The first transform is in double precision, for what is loud below the band, unless `single` will do.
+    """
+
+    def __init__(
+        self, strain: Strain, start: int, end: int, sample_rate: int, fmin: float, single: bool = False
+    ) -> None:
         self.sample_rate, self._size = sample_rate, (end - start - 2 * EDGE) * sample_rate
-        input_rate = round(strain.sample_rate)
-        count = -(-(end - start - 2 * EDGE) // STRIDE)
-        response = _band_pass(input_rate, sample_rate, fmin)
+        self._response = _band_pass(round(strain.sample_rate), sample_rate, fmin)
+        self._spectra = _piece_spectra(strain, -(-(end - start - 2 * EDGE) // STRIDE), sample_rate, single)
         if late := strain.start - start:  # the samples lie between those of the whole-second grid
-            response = response * np.exp(-2j * np.pi * late * np.arange(len(response)) / PIECE)
-        padded = np.zeros((count * STRIDE + 2 * EDGE) * input_rate)
-        padded[: len(strain.samples)] = strain.samples[: len(padded)]
-        spectra = fft.rfft(sliding_window_view(padded, PIECE * input_rate)[:: STRIDE * input_rate])
-        self._unfiltered, self._late = spectra[:, : len(response)], late
-        self._to_output = SCALE * sample_rate / input_rate
-        self._spectra = np.zeros((count, PIECE * sample_rate // 2 + 1), np.complex64)
-        np.multiply(spectra[:, : len(response)], response, self._spectra[:, : len(response)], casting="same_kind")
-        self.samples = self._join(self._spectra)
+            self._spectra *= np.exp(-2j * np.pi * late * np.arange(self._spectra.shape[1]) / PIECE)
+        self.samples = self._through(self._response)
 
-    def _join(self, spectra: np.ndarray) -> np.ndarray:
+    def _through(self, response: np.ndarray) -> np.ndarray:
         edge = EDGE * self.sample_rate
-        return fft.irfft(spectra)[:, edge:-edge].ravel()[: self._size]
+        return filtered_samples(self._spectra, response, slice(edge, -edge)).ravel()[: self._size]
 
     def with_gain(self, gain: np.ndarray) -> np.ndarray:
         """The strain through one other filter in place of the band-pass, `EDGE` seconds to each side.
 
         `gain` is given at multiples of 1 / (2 EDGE) Hz, and must be zero outside the band.
         """
-        size, bins = 2 * EDGE * self.sample_rate, self._unfiltered.shape[1]
+        size = 2 * EDGE * self.sample_rate
         taps = np.roll(fft.irfft(gain), size // 2) * hann(size)
-        response = _zero_phase_response(taps, PIECE * self.sample_rate)[:bins] * self._to_output
-        if self._late:
-            response = response * np.exp(-2j * np.pi * self._late * np.arange(bins) / PIECE)
-        spectra = np.zeros_like(self._spectra)
-        np.multiply(self._unfiltered, response, spectra[:, :bins], casting="same_kind")
-        return self._join(spectra)
+        return self._through(_zero_phase_response(taps, PIECE * self.sample_rate))
 
     @cached_property
     def _asd(self) -> np.ndarray:
         """A median over segments of 2 s, with lines widened to what a short filter can follow."""
         size = 2 * self.sample_rate
-        segments = self.samples[: self._size // size * size].reshape(-1, size)
-        spectra = np.abs(fft.rfft(segments[:: max(1, len(segments) // 32)] * hann(size)))
-        asd = np.sort(spectra, axis=0)[len(spectra) // 2]
+        hop, bins = size * max(1, self._size // size // 32), size // 2 + 1
+        spectra = segment_spectra(self.samples, hann(size), hop, band_gain(bins)).view(np.float32)
+        power = kernels.ranked_power(spectra, spectra, np.arange(len(spectra)), len(spectra) // 2 + 1)[:bins]
+        asd = np.sqrt(power * (power > np.float32(kernels.TINY)))
         return sliding_window_view(np.pad(asd, 3, "edge"), 7).T.max(axis=0)
 
     def _filtered(self, gain: np.ndarray) -> np.ndarray:
         size = 2 * self.sample_rate
         taps = np.roll(fft.irfft(gain), size // 2) * hann(size) ** 2
-        return self._join(self._spectra * _zero_phase_response(taps, PIECE * self.sample_rate))
+        return self._through(self._response * _zero_phase_response(taps, PIECE * self.sample_rate))
 
     def whitened(self, fmin: float, fmax: float) -> np.ndarray:
         """A copy with a flat spectrum within the band, at an arbitrary level."""

@@ -148,26 +148,33 @@ def whiten_by_frequency_median(
                 _scale(source, target, column, load(line, column) * load(keep, column))
 
 
-@kernel
 def median_power(first: Array, second: Array, rows: Array) -> Array:
-    """The lower median of each column's power over the given rows.
+    """The lower median of each column's power over the given rows."""
+    return ranked_power(first, second, rows, (len(rows) + 1) // 2)
+
+
+@kernel
+def ranked_power(first: Array, second: Array, rows: Array, rank: int) -> Array:
+    """Each column's power of this rank among the given rows, where the lowest has rank 1.
 
     Frequency is on the lanes. Each lane bisects on the value, counting the rows below it, until a single
     value is left between its bounds.
     """
-    width, rank = first.shape[1] // 2, (len(rows) + 1) // 2
-    medians = np.empty(width, np.float32)
+    width = first.shape[1] // 2
+    ranked = np.empty(width, np.float32)
     power = np.empty((TILE // LANES, len(rows) + 1, LANES), np.float32)
     for left in range(0, width, TILE):
         vectors = min(TILE, width - left) // LANES
         for index in range(len(rows)):
-            source = _row(first, second, rows[index])
+            source, coming = _row(first, second, rows[index]), _row(first, second, rows[min(index + 2, len(rows) - 1)])
             for vector in range(vectors):
+                prefetch(coming, 2 * (left + vector * LANES))
+                prefetch(coming, 2 * (left + vector * LANES) + LANES)
                 value = minimum(maximum(_power(source, left + vector * LANES), TINY), HUGE)
                 store(power, (vector * (len(rows) + 1) + index) * LANES, value)
         for vector in range(vectors):
-            store(medians, left + vector * LANES, _select(power[vector], len(rows), rank))
-    return medians
+            store(ranked, left + vector * LANES, _select(power[vector], len(rows), rank))
+    return ranked
 
 
 @inline

@@ -17,24 +17,21 @@ A *block* is `LANES` columns of a row, and a *cell* two rows of the layer neares
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from stampas_core.compiled import inline, kernel
+from stampas_core.maps.blocks import MARGIN_OF_SAFETY, block_sums, level_rows
 from stampas_core.maps.layers import Excess, Grid
 from stampas_core.maps.transform import Transforms, nearest_to_one_second
 from stampas_core.maps.whitening import beyond_scatter
-from stampas_core.simd import LANES, deinterleave, fma, interleave, load, store, stream
+from stampas_core.simd import LANES
 
-Array = np.ndarray
 LINE_SIGMAS = 3  # of a column's median: levelling starts here, and is complete at twice as many
-MARGIN_OF_SAFETY = 1.2  # on a measured level, since one that is too low would breed tracks
 HOLLOW = 0.6  # a column below this power lies in a line that the whitening took out
-CEILING = 5.0  # on |y|² in a cell's mean
 PIXELS_PER_INDEPENDENT = 2.0
-LOG_OFFSET, LOG_SCATTER, LOG_SLOPE = 0.1, 0.95, 0.8  # of ln(|y|² + offset): its spread, and its rise with ln(level)
+LOG_SCATTER, LOG_SLOPE = 0.95, 0.8  # of ln(|y|² + LOG_OFFSET): its spread, and its rise with ln(level)
 GROUP, DRIFT_GROUPS = 8, 13  # cells that are pooled, and groups in the running median
 BURST_SHAPES = ((3, 1), (9, 1), (1, 7), (3, 5), (9, 5), (5, 21))  # cells × blocks
 BURST_SIGMAS = 3.5
-ROW_BLOCKS, ROW_ONSET, ROW_FULL = 7, 1.6, 2.2  # blocks in the median, and the powers at which levelling starts and ends
 
 
 def level_locally(layers: list[Transforms], outputs: list[np.ndarray]) -> Excess:
@@ -47,7 +44,7 @@ def level_locally(layers: list[Transforms], outputs: list[np.ndarray]) -> Excess
     level = drift * _bursts(logarithm - _steady(logarithm, weight) - LOG_SLOPE * np.log(drift), weight)
     for layer, by_column, out in zip(layers, factors, outputs, strict=True):
         blocks = _blocks_in(layers[index].grid, layer.grid)
-        _level_rows(*layer.halves, by_column, _level_by_row(level, layers[index].grid, layer), blocks, out)
+        level_rows(layer.halves, by_column, _level_by_row(level, layers[index].grid, layer), blocks, out)
     return Excess(index, power / drift, weight)
 
 
@@ -61,19 +58,14 @@ def _column_factors(layer: Transforms, median: np.ndarray) -> np.ndarray:
 
 def _cell_means(layer: Transforms, by_column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[cell, block]: the mean clipped power, the mean logarithm, and the number of independent pixels."""
-    rows, used = len(layer.live) // 2 * 2, (by_column > 0).astype(np.float32)
-    power = np.concatenate([np.abs(half.view(np.complex64)) for half in layer.halves])[:rows]
-    power *= by_column
-    power = np.square(power.clip(max=1e15, out=power), out=power)
-    live = (layer.live[:rows] > 0.9).astype(np.float32)
-
-    def by_cell(values: np.ndarray) -> np.ndarray:
-        by_block = np.einsum("rbl,bl->rb", values.reshape(rows, -1, LANES), used.reshape(-1, LANES)) * live[:, None]
-        return by_block[::2].astype(float) + by_block[1::2]
-
-    count = np.outer(live[::2] + live[1::2], used.reshape(-1, LANES).sum(axis=1)).astype(float)
-    means = (by_cell(values) / count.clip(1) for values in (np.minimum(power, CEILING), np.log(power + LOG_OFFSET)))
-    return next(means), next(means), count / PIXELS_PER_INDEPENDENT
+    rows, used = len(layer.live) // 2 * 2, np.count_nonzero(by_column.reshape(-1, LANES), axis=1)
+    live = (layer.live[:rows, None] > 0.9).astype(float)
+    count = (live[::2] + live[1::2]) * used
+    power, logarithm = (
+        (sums[::2] * live[::2] + sums[1::2] * live[1::2]) / count.clip(1)
+        for sums in block_sums(layer.halves, by_column, rows)
+    )
+    return power, logarithm, count / PIXELS_PER_INDEPENDENT
 
 
 def _grouped(values: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -100,13 +92,12 @@ def _pooled(values: np.ndarray, weight: np.ndarray, shape: tuple[int, int]) -> t
 
 def _drift(power: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """The slow change that wide bands share, and then each block's own."""
-    from scipy.ndimage import median_filter
-
     means, total = _grouped(power, weight)
     drift = np.ones_like(means)
     for blocks in (15, 1) if len(means) >= DRIFT_GROUPS else ():
         excess, pixels = _pooled(means / drift - 1, total, (1, blocks))
-        slow = median_filter(excess, (DRIFT_GROUPS, 1), mode="mirror")
+        mirrored = np.pad(excess, [(DRIFT_GROUPS // 2,) * 2, (0, 0)], "reflect")
+        slow = np.sort(sliding_window_view(mirrored, DRIFT_GROUPS, axis=0))[..., DRIFT_GROUPS // 2]
         scatter = np.sqrt(math.pi / 2 / DRIFT_GROUPS / pixels.mean(axis=0))
         drift *= 1 + beyond_scatter(slow, 3 * scatter).clip(-0.5)
     return np.repeat(drift, GROUP, axis=0)[: len(power)]
@@ -137,49 +128,3 @@ def _level_by_row(level: np.ndarray, reference: Grid, layer: Transforms) -> np.n
         level = uniform_filter1d(level.clip(max=1e6), cells, axis=0, mode="nearest")
     centres = np.arange(len(layer.live)) * grid.hop + (grid.resolution - reference.resolution + reference.hop) / 2
     return level.astype(np.float32)[(centres // cell).astype(int).clip(0, len(level) - 1)]
-
-
-@inline
-def _row_level(means: np.ndarray, block: int, blocks: int) -> float:
-    """From the lower median of the mean powers of the `ROW_BLOCKS` blocks around this one."""
-    first = max(min(block - ROW_BLOCKS // 2, blocks - ROW_BLOCKS), 0)
-    last = min(first + ROW_BLOCKS, blocks)
-    needed, loud, median = (last - first) // 2 + 1, 0, 0.0
-    for other in range(first, last):
-        loud += means[other] > ROW_ONSET
-    if loud < needed:
-        return 1.0
-    for one in range(first, last):
-        as_loud = 0
-        for other in range(first, last):
-            as_loud += means[other] >= means[one]
-        median = max(median, means[one]) if as_loud >= needed else median
-    return 1 + min((median - ROW_ONSET) / (ROW_FULL - ROW_ONSET), 1.0) * (MARGIN_OF_SAFETY * median - 1)
-
-
-@kernel
-def _level_rows(first: Array, second: Array, by_column: Array, level: Array, block_of: Array, out: Array) -> None:
-    """out = transform × by_column / √(level[row, block_of[block]] × the row's own level). Layout as in kernels.py."""
-    assert out.ctypes.data % 64 == 0
-    counts = (by_column > 0).reshape(-1, LANES).sum(axis=1)
-    blocks = len(counts)
-    while blocks and not counts[blocks - 1]:
-        blocks -= 1
-    means, lanes = np.zeros(len(counts)), np.empty(LANES, np.float32)
-    for row in range(len(level)):
-        source, target = first[row] if row < len(first) else second[row - len(first)], out[row]
-        for block in range(blocks):
-            at, factor = 2 * block * LANES, load(by_column, block * LANES)
-            real, imaginary = deinterleave(load(source, at), load(source, at + LANES))
-            power = fma(real, real, imaginary * imaginary) * factor * factor
-            for _ in range(4):  # each round adds neighbouring lanes
-                even, odd = deinterleave(power, power)
-                power = even + odd
-            store(lanes, 0, power)
-            means[block] = lanes[0] / (max(counts[block], 1) * level[row, block_of[block]])
-        for block in range(len(counts)):
-            total = level[row, block_of[block]] * _row_level(means, block, blocks)
-            at, factor = 2 * block * LANES, load(by_column, block * LANES) * (1 / math.sqrt(np.float32(total)))
-            low, high = interleave(factor, factor)
-            stream(target, at, load(source, at) * low)
-            stream(target, at + LANES, load(source, at + LANES) * high)

@@ -9,17 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from stampas_core.data.planning.plan import EDGE, Plan
 from stampas_core.data.stream import SimulatedSignal, StrainStream
+from stampas_core.fourier.real import band_gain, segment_spectra
 from stampas_core.maps import kernels
-from stampas_core.maps.filters import BandPassed, hann
+from stampas_core.maps.filters import BandPassed, hann, psd_window
 from stampas_core.maps.gating import GATE, SURROUNDINGS, find_gates, gate_window
 from stampas_core.maps.layers import Grid
 from stampas_core.maps.whitening import whiten
-
-BATCH = 2**17  # samples transformed at once, to stay in cache
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ def condition(
     earliest, latest = stream.limits(start)
     first, last = int(max(start - before, earliest)), int(min(start + after, latest))
     strain = stream.read(first, last, injections)
-    filtered = BandPassed(strain, first, last, rate, settings.maps.fmin)
+    filtered = BandPassed(strain, first, last, rate, settings.maps.fmin, stream.fits_float32(first, last))
     samples, floor = whiten(filtered, *band) if white else (filtered.samples, None)
     listed = [gate for gate in plan.data[stream.detector].gates if gate[0] < last and gate[1] > first]
     gates, window = (
@@ -91,7 +89,7 @@ def condition(
         window = gate_window(gates, first + EDGE, len(samples), rate)
         # Cutting a strong line off would spray its power over tens of hertz, so lines run on through the gates.
         lines = None if white else filtered.strong_lines(*band)
-        samples = samples * window + (0 if lines is None else lines * (1 - window))
+        samples = samples * window if lines is None else samples * window + lines * (1 - window)
 
     def needed(values: np.ndarray) -> np.ndarray:
         values, size = values[(start - first - EDGE) * rate :], (after - before) * rate
@@ -111,16 +109,9 @@ def transform_half(strain: Conditioned, grids: Sequence[Grid], duration: int) ->
 
 
 def _transform(strain: Conditioned, grid: Grid, rows: int) -> np.ndarray:
-    size = round(grid.resolution * strain.sample_rate)
-    segments = sliding_window_view(strain.samples, size)[:: round(grid.hop * strain.sample_rate)][:rows]
-    window = hann(size) * np.float32(np.sqrt(2 / (3 / 8 * size * strain.sample_rate)))
-    transforms = np.empty((rows, grid.width), np.complex64)
-    transforms[:, : grid.band.start] = transforms[:, grid.band.stop :] = 0
-    batch = max(16, BATCH // size)
-    for row in range(0, rows, batch):
-        spectra = fft.rfft(segments[row : row + batch] * window, overwrite_x=True)
-        transforms[row : row + batch, grid.band] = spectra[:, grid.low_bin : grid.low_bin + grid.bins]
-    return transforms
+    window, hop = psd_window(grid.resolution, strain.sample_rate), round(grid.hop * strain.sample_rate)
+    gain = band_gain(grid.bins, grid.band.start, grid.width)
+    return segment_spectra(strain.samples, window, hop, gain, grid.low_bin - grid.band.start, rows)
 
 
 def _live_share(strain: Conditioned, grid: Grid, rows: int) -> np.ndarray:

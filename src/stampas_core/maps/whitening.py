@@ -13,10 +13,11 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from stampas_core.data.planning.plan import EDGE
-from stampas_core.maps.filters import BandPassed, hann
+from stampas_core.fourier.real import band_gain, segment_spectra
+from stampas_core.maps import kernels
+from stampas_core.maps.filters import BandPassed, psd_window
 from stampas_core.maps.layers import SPECTRUM_STEP
 
 SEGMENT = 2 * EDGE  # s: the filter's length, and that of the segments from which it is measured
@@ -29,9 +30,10 @@ STEADY_QUANTILE, STEADY_HEIGHT = 0.1, 1.5  # a line is this far up for nine tent
 def whiten(strain: BandPassed, fmin: float, fmax: float) -> tuple[np.ndarray, np.ndarray]:
     """Strain with a PSD of 1 in the band, and its floor at multiples of `SPECTRUM_STEP`."""
     band = slice(math.ceil(fmin * SEGMENT), math.floor(fmax * SEGMENT) + 1)
-    power = _sorted_power(strain, band)
-    usual, lowest = _psd_from_quantile(power, 0.5), _psd_from_quantile(power, STEADY_QUANTILE)
-    frequencies, scatter = np.arange(band.start, band.stop) / SEGMENT, 1 / math.log(2) / math.sqrt(power.shape[1])
+    window, bins = psd_window(SEGMENT, strain.sample_rate), band.stop - band.start
+    spectra = segment_spectra(strain.samples, window, len(window) // 2, band_gain(bins), band.start)
+    usual, lowest = (_psd_from_quantile(spectra, quantile)[:bins] for quantile in (0.5, STEADY_QUANTILE))
+    frequencies, scatter = np.arange(band.start, band.stop) / SEGMENT, 1 / math.log(2) / math.sqrt(len(spectra))
     floor = _floor_of(usual, frequencies, scatter)
     line_gain = np.where(lowest > STEADY_HEIGHT * floor, (1 + LINE_SIGMAS * scatter) * floor / usual, 1).clip(max=1)
     widened = sliding_window_view(np.pad(line_gain, 1, "edge"), 3).min(axis=1)  # the filter's taper narrows it again
@@ -41,21 +43,12 @@ def whiten(strain: BandPassed, fmin: float, fmax: float) -> tuple[np.ndarray, np
     return strain.with_gain(gain), coarse
 
 
-def _sorted_power(strain: BandPassed, band: slice) -> np.ndarray:
-    """[frequency, rank]: the one-sided PSD of each half-overlapping segment."""
-    size = SEGMENT * strain.sample_rate
-    window = hann(size) * np.float32(np.sqrt(2 / (3 / 8 * size * strain.sample_rate)))
-    spectra = fft.rfft(sliding_window_view(strain.samples, size)[:: size // 2] * window, overwrite_x=True)
-    moduli = np.ascontiguousarray(np.abs(spectra[:, band]).T)
-    moduli.sort(axis=1)
-    return moduli
-
-
-def _psd_from_quantile(moduli: np.ndarray, quantile: float) -> np.ndarray:
-    """One order statistic of exponential variates, over its expected value."""
-    count = moduli.shape[1]
-    rank = int(quantile * count)
-    return (moduli[:, rank].astype(float) ** 2 / np.sum(1 / (count - np.arange(rank + 1)))).clip(1e-30)
+def _psd_from_quantile(spectra: np.ndarray, quantile: float) -> np.ndarray:
+    """One order statistic of each column's power, over its expected value for exponential variates."""
+    count, pairs = len(spectra), spectra.view(np.float32)
+    rank = int(quantile * count) + 1
+    power = kernels.ranked_power(pairs, pairs, np.arange(count), rank)
+    return (power.astype(float) / np.sum(1 / (count - np.arange(rank)))).clip(1e-30)
 
 
 def _floor_of(psd: np.ndarray, frequencies: np.ndarray, scatter: float) -> np.ndarray:

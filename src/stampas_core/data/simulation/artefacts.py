@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stampas_core.data.simulation.curves import NoiseCurve
+from stampas_core.data.simulation.kernels import add_second_of_tone
 from stampas_core.data.simulation.noise import log_uniform, random_stream
 from stampas_core.settings.artefacts import Artefacts
 
@@ -58,15 +59,13 @@ class ArtefactModel:
         )
         if frequency + 2 > self.sample_rate / 2:
             return
-        rows, edges, within = self._by_second(strain, start)
+        rows, edges, _ = self._by_second(strain, start)
         whole, fraction = divmod(round(frequency * 64), 64)  # exact arithmetic keeps the phase at GPS times
         turns = fraction * (edges % 64) / 64 + excursion * wander / (2 * np.pi) * np.sin(2 * np.pi * edges / wander)
         extra = fraction / 64 + excursion * np.cos(2 * np.pi * (edges + 0.5) / wander)
         level = strength * self.curve(np.array([frequency]))[0] * (1 + 0.8 * np.sin(2 * np.pi * edges / swell)) / 1.8
-        carrier, ramp = (2 * np.pi * (whole * within % 1)).astype(np.float32), within.astype(np.float32)
-        phase = carrier + np.float32(2 * np.pi * extra[:-1, None]) * ramp
-        phase += np.float32(2 * np.pi * (turns[:-1, None] % 1))
-        rows += np.sin(phase, out=phase) * np.float32(level[:-1, None])
+        for row, *shape in zip(rows, whole + extra, turns % 1, level, strict=False):
+            add_second_of_tone(row, *shape, 0.0)
 
     def _add_glitch(self, strain: np.ndarray, epoch_offset: int, random: np.random.Generator) -> None:
         """A blip (4 in 5) or a scattered-light arch, with N(> SNR) ∝ 1/SNR."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from stampas_core.data.simulation.artefacts import ArtefactModel
 from stampas_core.data.simulation.curves import NoiseCurve
-from stampas_core.data.simulation.glitches import glitches_between
+from stampas_core.data.simulation.glitches import glitch_classes
 from stampas_core.data.simulation.levels import Levels
 from stampas_core.data.simulation.lines import RestlessLines, add_tone
-from stampas_core.data.simulation.noise import GaussianNoise, SteadyLines, log_uniform, random_stream, smooth_step
+from stampas_core.data.simulation.noise import UNIT, GaussianNoise, SteadyLines, log_uniform, random_stream, smooth_step
 from stampas_core.data.simulation.shapes import SPAN, GlitchPainter
 
 BREATH_PERIODS = ([3, 5, 7, 10, 30, 100], [5, 7, 10, 30, 100, 600])  # s; ranges: half in the microseism, half slower
@@ -31,19 +31,22 @@ class SimulatedDetector:
         self._noise = GaussianNoise(self._floor, seed, self._name, sample_rate, fmin)
         self._lines = SteadyLines(curve.above_floor, seed, self._name, sample_rate, fmin) if curve.floor else None
         self._plain = ArtefactModel(levels.settings, self._floor, seed, self._name, sample_rate)
+        self._glitch_classes = glitch_classes(levels, seed)
 
     def between(self, start: int, end: int, segment_ends: Sequence[int] = ()) -> np.ndarray:
         """The strain. A lock may be lost at each of `segment_ends`."""
-        strain = self._noise.between(start, end)
+        noise = self._noise.in_units(start, end)
         if self._levels["breathing"]:
-            self._breathe(strain, start, end)
+            self._breathe(noise, start, end)
         if self._lines:
-            strain += self._lines.between(start, end)
+            noise += self._lines.in_units(start, end)
+        strain = np.multiply(noise, UNIT, dtype=np.float64)
         self._plain.add_to(strain, start)
         for tone in RestlessLines(self._levels, self._seed).tones(start, end):
             add_tone(tone, strain.reshape(-1, self._rate), start, self._floor)
-        for glitch in glitches_between(self._levels, self._seed, start - SPAN, end + SPAN):
-            self._painter.add(glitch, strain, start)
+        for glitches in self._glitch_classes:
+            for glitch in glitches.between(start - SPAN, end + SPAN):
+                self._painter.add(glitch, strain, start)
         for time in segment_ends:
             self._lose_lock(strain, start, time)
         return strain
@@ -63,7 +66,7 @@ class SimulatedDetector:
             self._fmin,
         )
 
-    def _breathe(self, strain: np.ndarray, start: int, end: int) -> None:
+    def _breathe(self, noise: np.ndarray, start: int, end: int) -> None:
         """The low frequencies' gain is the exponential of six sinusoids, and keeps their mean power."""
         periods = log_uniform(random_stream(self._seed, "breathing", self._name), *BREATH_PERIODS)
         steps, height = 8, self._levels["breathing"] * np.sqrt(2 / len(periods))  # straight pieces per second
@@ -71,9 +74,9 @@ class SimulatedDetector:
         gain = np.exp(height * np.sin(2 * np.pi * (time % periods) / periods).sum(axis=1))
         mean_power = np.i0(2 * height) ** len(periods)  # I₀(x) is the mean of exp(x sin φ)
         change = (gain / np.sqrt(mean_power) - 1).astype(np.float32)[:, None]
-        low = self._low_noise.between(start, end).reshape(len(change) - 1, -1)
+        low = self._low_noise.in_units(start, end).reshape(len(change) - 1, -1)
         low *= change[:-1] + np.diff(change, axis=0) * np.linspace(0, 1, low.shape[1], endpoint=False, dtype=np.float32)
-        strain += low.ravel()
+        noise += low.ravel()
 
     def _lose_lock(self, strain: np.ndarray, start: int, time: int) -> None:
         """More noise, which grows exponentially until the segment ends."""

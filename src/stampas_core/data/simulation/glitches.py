@@ -5,8 +5,9 @@ mean 1. Scattered light comes in trains, and it is the trains that are Poisson.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import count
 from typing import Any
 
@@ -53,7 +54,12 @@ class GlitchClass:
     def between(self, start: float, end: float) -> Iterator[Glitch]:
         reach = LONGEST_TRAIN if self.kind == "scattering" else 0
         for epoch in range(int((start - reach) // EPOCH), int(end // EPOCH) + 1):
-            yield from (glitch for glitch in self._in_epoch(epoch) if start <= glitch.time < end)
+            yield from (glitch for glitch in self._recent(epoch) if start <= glitch.time < end)
+
+    @cached_property
+    def _recent(self) -> Callable[[int], list[Glitch]]:
+        """An epoch's glitches. Consecutive windows ask for the same epochs."""
+        return lru_cache(maxsize=8)(lambda epoch: list(self._in_epoch(epoch)))
 
     def _random(self, *labels: str | int) -> np.random.Generator:
         return random_stream(self.seed, self.kind, self.levels.detector, *labels)
@@ -106,7 +112,10 @@ class GlitchClass:
         return bool(chance < self.fit["heavy"]["share"])
 
 
+def glitch_classes(levels: Levels, seed: int) -> list[GlitchClass]:
+    return [GlitchClass(kind, levels, seed) for kind in GLITCH_CLASSES if levels[kind]]
+
+
 def glitches_between(levels: Levels, seed: int, start: float, end: float) -> list[Glitch]:
     """The glitches of every class whose centres lie in [start, end), by class."""
-    classes = [GlitchClass(kind, levels, seed) for kind in GLITCH_CLASSES if levels[kind]]
-    return [glitch for each in classes for glitch in each.between(start, end)]
+    return [glitch for each in glitch_classes(levels, seed) for glitch in each.between(start, end)]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stampas_core.data.simulation.curves import NoiseCurve
+from stampas_core.data.simulation.kernels import add_second_of_tone
 from stampas_core.data.simulation.levels import Levels
 from stampas_core.data.simulation.noise import log_uniform, random_stream, smooth_step
 
@@ -100,13 +101,9 @@ def add_tone(tone: Tone, rows: np.ndarray, start: int, floor: NoiseCurve) -> Non
         return
     seconds = np.arange(max(start, tone.start), min(start + len(rows), tone.start + len(tone.strength) - 1))
     seconds = seconds[tone.strength[seconds - tone.start] + tone.strength[seconds - tone.start + 1] > 0]
-    index, within = seconds - tone.start, np.arange(rate) / rate
+    index, amplitude = seconds - tone.start, tone.strength * floor(tone.frequency)
     whole, fraction = divmod(round(tone.frequency * 64), 64)  # exact arithmetic keeps the phase at GPS times
-    ramp, amplitude = within.astype(np.float32), tone.strength * floor(tone.frequency)
-    phase = np.float32(2 * np.pi * (fraction / 64 + np.diff(tone.turns)[index, None])) * ramp
-    phase += np.float32(2 * np.pi * (whole * within % 1))
-    phase += np.float32(2 * np.pi * ((fraction * (seconds % 64) / 64 + tone.turns[index]) % 1)[:, None])
-    np.sin(phase, out=phase)
-    phase *= np.float32(amplitude[index, None]) + np.float32(np.diff(amplitude)[index, None]) * ramp
-    for second, wave in zip(seconds, phase, strict=True):
-        rows[second - start] += wave
+    frequency = whole + fraction / 64 + np.diff(tone.turns)[index]
+    turns = (fraction * (seconds % 64) / 64 + tone.turns[index]) % 1
+    for second, *shape in zip(seconds, frequency, turns, amplitude[index], np.diff(amplitude)[index], strict=True):
+        add_second_of_tone(rows[second - start], *shape)

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
+
+from stampas_core.data.simulation.kernels import fill_gaussians
+from stampas_core.fourier.real import filtered_samples
 
 Spectrum = Callable[[np.ndarray], np.ndarray]  # the ASD at each frequency
 
@@ -39,31 +42,34 @@ class GaussianNoise:
     def __init__(self, curve: Spectrum, seed: int, detector: str, sample_rate: int, fmin: float) -> None:
         self.seed, self.detector, self.sample_rate = seed, detector, sample_rate
         size = self.CHUNK * sample_rate
-        frequencies = fft.rfftfreq(size, 1 / sample_rate)
+        frequencies = np.fft.rfftfreq(size, 1 / sample_rate)
         # Far below the band a measured curve is loud enough to leak into it through the cross-fade.
         asd = np.where(frequencies >= max(LOWEST, min(fmin - 5, 10)), curve(frequencies.clip(LOWEST)), 0)
         self._scale = (asd / UNIT * math.sqrt(size * sample_rate / 2)).astype(np.float32)
         position = (np.arange(self.FADE * sample_rate) + 0.5) / (self.FADE * sample_rate)
         self._fade = np.sin(np.pi / 2 * np.sin(np.pi / 2 * position) ** 2).astype(np.float32)
+        self._fade_out = self._fade[::-1].copy()
 
     def between(self, start: int, end: int) -> np.ndarray:
-        step = self.CHUNK - self.FADE  # a chunk starts at every multiple of this
+        return np.multiply(self.in_units(start, end), UNIT, dtype=np.float64)
+
+    def in_units(self, start: int, end: int) -> np.ndarray:
+        """The strain over `UNIT`, as float32."""
+        step, fade = self.CHUNK - self.FADE, len(self._fade)  # a chunk starts at every multiple of the step
         first, last = (start - self.FADE) // step, (end - 1) // step
-        spectra = np.empty((last - first + 1, len(self._scale)), np.complex64)
-        for index, spectrum in enumerate(spectra, first):
+        rows = np.empty((last - first + 1, step * self.sample_rate), np.float32)
+        spectrum, before = np.zeros(len(self._scale), np.complex64), np.zeros_like(self._fade)
+        for index, row in enumerate(rows, first):
             self._draw(index, spectrum)
-        chunks, fade = fft.irfft(spectra, overwrite_x=True), len(self._fade)
-        chunks[1:, :fade] = chunks[1:, :fade] * self._fade + chunks[:-1, -fade:] * self._fade[::-1]
-        joined = np.multiply(chunks[:, :-fade], UNIT, dtype=np.float64).ravel()
-        return joined[(start - first * step) * self.sample_rate : (end - first * step) * self.sample_rate]
+            chunk = filtered_samples(spectrum[None], self._scale)[0]
+            row[:fade], row[fade:] = chunk[:fade] * self._fade + before, chunk[fade:-fade]
+            before = chunk[-fade:] * self._fade_out
+        return rows.ravel()[(start - first * step) * self.sample_rate : (end - first * step) * self.sample_rate]
 
     def _draw(self, index: int, spectrum: np.ndarray) -> None:
-        """Complex Gaussians by Box and Muller's method, which vectorises."""
+        """Complex Gaussians with a mean |z|² of 1."""
         bits = random_stream(self.seed, self.LABEL, self.detector, index).bit_generator.random_raw(len(spectrum))
-        uniform = (bits.view(np.uint32).astype(np.float32) + np.float32(0.5)) * np.float32(2.0**-32)
-        modulus = np.sqrt(-np.log(uniform[::2].copy())) * self._scale
-        phase = uniform[1::2] * np.float32(2 * np.pi)
-        spectrum.real, spectrum.imag = modulus * np.cos(phase), modulus * np.sin(phase)
+        fill_gaussians(bits.view(np.uint32), spectrum.view(np.float32))
 
 
 class SteadyLines(GaussianNoise):
@@ -76,9 +82,9 @@ class SteadyLines(GaussianNoise):
 
     def _draw(self, index: int, spectrum: np.ndarray) -> None:
         """Few frequencies hold a line, so only those are drawn."""
-        bins = np.flatnonzero(self._scale > 0)
         random = random_stream(self.seed, self.LABEL, self.detector, index)
-        spectrum[:] = 0
-        spectrum[bins] = (
-            random.standard_normal(2 * len(bins), np.float32).view(np.complex64) * self._scale[bins] / 2**0.5
-        )
+        spectrum[self._bins] = random.standard_normal(2 * len(self._bins), np.float32).view(np.complex64) / 2**0.5
+
+    @cached_property
+    def _bins(self) -> np.ndarray:
+        return np.flatnonzero(self._scale > 0)

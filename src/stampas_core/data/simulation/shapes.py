@@ -9,6 +9,7 @@ from scipy import fft
 from stampas_core.data.simulation.curves import NoiseCurve
 from stampas_core.data.simulation.glitches import Glitch
 from stampas_core.data.simulation.noise import UNIT, random_stream, smooth_step
+from stampas_core.fourier.real import filtered_samples
 
 SPAN = 8  # s; a glitch is made in this much time, with its centre near the middle
 HIGHEST = 2048  # Hz; no glitch goes higher
@@ -86,9 +87,10 @@ SHAPES: dict[str, Callable[[Glitch, np.random.Generator], np.ndarray]] = {
 class GlitchPainter:
     def __init__(self, floor: NoiseCurve, sample_rate: int) -> None:
         self._rate, self._asd = sample_rate, floor(FREQUENCIES) / UNIT
-        self._below_nyquist = smooth_step((sample_rate / 2 - FREQUENCIES) / 6)
-        time = np.arange(SPAN * sample_rate) / sample_rate
-        self._taper = smooth_step(np.minimum(time, SPAN - time) / 0.5)
+        bins, time = SPAN * sample_rate // 2 + 1, np.arange(SPAN * sample_rate) / sample_rate
+        gain = (self._asd * smooth_step((sample_rate / 2 - FREQUENCIES) / 6))[:bins]
+        self._gain = np.pad(gain, (0, bins - len(gain))).astype(np.float32)
+        self._taper = smooth_step(np.minimum(time, SPAN - time) / 0.5) * (sample_rate * UNIT)
 
     def strain(self, glitch: Glitch) -> np.ndarray:
         """SPAN seconds that start SPAN/2 before the whole second nearest to the glitch."""
@@ -99,8 +101,9 @@ class GlitchPainter:
         whitened = _unit(whitened * _ABOVE_WALL[: len(whitened)]) * glitch.snr * math.sqrt(SPAN) / 2
         kept = slice(min(len(whitened), len(self._taper) // 2 + 1))
         delay = np.exp(-2j * np.pi * FREQUENCIES[kept] * (glitch.time - round(glitch.time)))
-        spectrum = whitened[kept] * self._asd[kept] * self._below_nyquist[kept] * delay
-        return fft.irfft(spectrum, len(self._taper)) * self._taper * (self._rate * UNIT)
+        spectrum = np.zeros((1, len(self._gain)), np.complex64)
+        spectrum[0, kept] = whitened[kept] * delay
+        return filtered_samples(spectrum, self._gain)[0] * self._taper
 
     def add(self, glitch: Glitch, strain: np.ndarray, start: int) -> None:
         first = (round(glitch.time) - SPAN // 2 - start) * self._rate
