@@ -57,6 +57,16 @@ def test_frequency_median_agrees_with_scipy(seed, rows, bins, half):
     np.testing.assert_allclose(out.view("c8")[:, keep > 0], values[:, keep > 0] / np.sqrt(psd), rtol=1e-5)
 
 
+@given(half=st.integers(1, 11), **SHAPES)
+def test_counts_above_the_frequency_median_agree_with_scipy(seed, rows, bins, half):
+    halves, values, keep, _ = random_map(seed, rows, bins)
+    power, chosen, counts = np.abs(values[::2, keep > 0]) ** 2, np.arange(0, rows, 2), np.zeros(len(keep), "i4")
+    factors = np.random.default_rng(seed).uniform(0.3, 0.6, len(chosen)).astype("f4")
+    kernels.count_above_frequency_median(*halves, chosen, factors, MARGIN, bins, half, counts)
+    ratio = factors[:, None] * power / ndimage.median_filter(power, (1, 2 * half + 1), mode="mirror")
+    assert np.all((np.sum(ratio > 1.00001, 0) <= counts[keep > 0]) & (counts[keep > 0] <= np.sum(ratio > 0.99999, 0)))
+
+
 @given(**SHAPES)
 def test_median_over_time_agrees_with_numpy(seed, rows, bins):
     halves, values, keep, _ = random_map(seed, rows, bins)

@@ -25,9 +25,9 @@ class MapBuilder:
     The next window's maps overwrite the last one's, so use them before you ask for more.
     """
 
-    def __init__(self, plan: Plan, detector: str, notches: np.ndarray, psd: str | None = None) -> None:
+    def __init__(self, plan: Plan, detector: str, notches: np.ndarray) -> None:
         self.plan, self.detector, self.grids = plan, detector, grids_of(plan)
-        self._stream, self._whiten = StrainStream(plan, detector), METHODS[psd or plan.settings.maps.psd]
+        self._stream, self._whiten = StrainStream(plan, detector), METHODS[plan.settings.maps.psd]
         self._white_strain = plan.settings.maps.psd == "local"
         self._notched = [grid.notched(notches) for grid in self.grids]
         self._duration = plan.settings.maps.window
@@ -43,18 +43,21 @@ class MapBuilder:
         self._injections, self._latest = injections, {}
 
     def build(self, start: int) -> WindowMaps:
+        return self.assemble(start, *self.halves(start))
+
+    def halves(self, start: int) -> tuple[HalfWindow, HalfWindow]:
         first = self._latest.pop(start, None) or self._half(start)
         self._latest = {}
         second = self._latest[start + self._duration // 2] = self._half(start + self._duration // 2)
-        return self.assemble(start, first, second)
+        return first, second
 
     def _half(self, start: int) -> HalfWindow:
         strain = condition(self.plan, self._stream, int(start), self._injections, self._white_strain)
         return transform_half(strain, self.grids, self._duration // 2)
 
-    def assemble(self, start: int, first: HalfWindow, second: HalfWindow) -> WindowMaps:
-        """Whiten two halves into one window's maps."""
-        transforms = [
+    def join(self, first: HalfWindow, second: HalfWindow) -> list[Transforms]:
+        """A window's layers before whitening."""
+        return [
             Transforms(
                 grid,
                 (first.transforms[index].view(np.float32), second.transforms[index].view(np.float32)),
@@ -63,6 +66,10 @@ class MapBuilder:
             )
             for index, grid in enumerate(self.grids)
         ]
+
+    def assemble(self, start: int, first: HalfWindow, second: HalfWindow) -> WindowMaps:
+        """Whiten two halves into one window's maps."""
+        transforms = self.join(first, second)
         excess = self._whiten(transforms, [pixels.view(np.float32) for pixels in self._pixels])
         layers = [
             Layer(layer.grid, pixels, layer.live, notched)

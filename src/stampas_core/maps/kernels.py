@@ -148,6 +148,30 @@ def whiten_by_frequency_median(
                 _scale(source, target, column, load(line, column) * load(keep, column))
 
 
+@kernel
+def count_above_frequency_median(
+    first: Array, second: Array, rows: Array, factors: Array, low: int, bins: int, half: int, counts: Array
+) -> None:
+    """Count, for each bin, the rows whose factor × power exceeds the running median of `whiten_by_frequency_median`.
+
+    That needs no median: more than half of the neighbours must lie below. Frequency is on the lanes.
+    """
+    width = first.shape[1] // 2
+    line = np.zeros(width + 2 * half + 2 * LANES, np.float32)  # column c is at half + c
+    for index in range(len(rows)):
+        source = _row(first, second, rows[index])
+        for column in range(0, width, LANES):
+            store(line, half + column, minimum(maximum(_power(source, column), TINY), HUGE / 2))
+        lowest, highest = half + low, half + low + bins - 1
+        for step in range(1, half + 1):
+            line[lowest - step], line[highest + step] = line[lowest + step], line[highest - step]
+        for place in range(0, bins, LANES):
+            own, below = load(line, lowest + place) * factors[index], spread(0)
+            for neighbour in range(low + place, low + place + 2 * half + 1):
+                below += select(load(line, neighbour) < own, 1, 0)
+            store(counts, low + place, load(counts, low + place) + select(below > half, 1, 0))
+
+
 def median_power(first: Array, second: Array, rows: Array) -> Array:
     """The lower median of each column's power over the given rows."""
     return ranked_power(first, second, rows, (len(rows) + 1) // 2)

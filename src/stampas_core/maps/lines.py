@@ -12,35 +12,47 @@ from stampas_core.data.planning.plan import Plan
 from stampas_core.errors import BadData
 from stampas_core.maps import kernels
 from stampas_core.maps.builder import NO_NOTCHES, MapBuilder
-from stampas_core.maps.layers import Grid, Layer
+from stampas_core.maps.layers import MARGIN, Grid
+from stampas_core.maps.psd import median_reach
+from stampas_core.maps.transform import Transforms
 
 NOISE_MEDIAN = math.sqrt(math.log(2))  # of |y|
 
 
-def flag_columns(layer: Layer, threshold: float) -> np.ndarray:
-    """Step 1: columns whose median |y| over the window is high, by more than a short window's scatter explains."""
-    rows = np.flatnonzero(layer.live >= min(0.75, layer.live.max()))
-    pixels = layer.pixels.view(np.float32)
-    scatter = 0.6 / math.sqrt(len(rows))
-    return np.sqrt(kernels.median_power(pixels, pixels, rows)) > max(threshold, NOISE_MEDIAN + 4 * scatter)
+def flag_columns(layer: Transforms, threshold: float) -> np.ndarray:
+    """Step 1: columns whose median |y| over the window is high, by more than a short window's scatter explains.
+
+    y is whitened by the frequency median, because a PSD from neighbouring times would whiten a steady line away.
+    """
+    rows, grid = layer.clear_rows, layer.grid
+    limit, counts = max(threshold, NOISE_MEDIAN + 4 * 0.6 / math.sqrt(len(rows))), np.zeros(grid.width, np.int32)
+    factors = layer.live[rows] * np.float32(math.log(2) / limit**2)
+    kernels.count_above_frequency_median(*layer.halves, rows, factors, MARGIN, grid.bins, median_reach(grid), counts)
+    return (counts > len(rows) // 2) & (layer.keep > 0)
+
+
+def _is_settled(count: np.ndarray, left: int, needed: float) -> bool:
+    """Whether the windows that are left can change no column's fate."""
+    return bool(np.all((count > needed) | (count + left <= needed)))
 
 
 def find_lines(plan: Plan, detector: str) -> np.ndarray:
-    """Step 2: notches (fmin, fmax, resolution) for the columns that most sampled windows flag.
-
-    The maps use the frequency median, because a PSD from neighbouring times would whiten a steady line away.
-    """
-    settings = plan.settings.lines
-    builder = MapBuilder(plan, detector, NO_NOTCHES, "frequency-median")
-    counts, sampled = [np.zeros(grid.width) for grid in builder.grids], 0
-    for start in plan.line_sample(detector):
+    """Step 2: notches (fmin, fmax, resolution) for the columns that most sampled windows flag."""
+    settings, starts = plan.settings.lines, plan.line_sample(detector)
+    builder = MapBuilder(plan, detector, NO_NOTCHES)
+    counts, sampled = [np.zeros(grid.width) for grid in builder.grids], np.zeros(len(builder.grids))
+    for left, start in zip(range(len(starts), 0, -1), starts, strict=True):
+        needed = settings.fraction * (sampled + left)
+        if not (unsettled := [at for at, count in enumerate(counts) if not _is_settled(count, left, needed[at])]):
+            break
         with suppress(BadData):  # the clustering will list it
-            for count, layer in zip(counts, builder.build(start).layers, strict=True):
-                count += flag_columns(layer, settings.threshold)
-            sampled += 1
+            layers = builder.join(*builder.halves(start))
+            for at in unsettled:
+                counts[at] += flag_columns(layers[at], settings.threshold)
+                sampled[at] += 1
     notches = [
-        _as_notches(grid, count > settings.fraction * sampled)
-        for grid, count in zip(builder.grids, counts, strict=True)
+        _as_notches(grid, count > settings.fraction * windows)
+        for grid, count, windows in zip(builder.grids, counts, sampled, strict=True)
     ]
     return np.concatenate(notches)
 

@@ -28,9 +28,14 @@ def time_average(layers: list[Transforms], outputs: list[np.ndarray]) -> None:
         kernels.whiten_by_time_average(*layer.halves, layer.live, layer.keep, AVERAGED_SEGMENTS, out)
 
 
+def median_reach(grid: Grid) -> int:
+    """Bins to each side in the frequency median."""
+    return min(round(MEDIAN_BANDWIDTH * grid.resolution / 2), grid.bins - 1)
+
+
 def frequency_median(layers: list[Transforms], outputs: list[np.ndarray]) -> None:
     for layer, out in zip(layers, outputs, strict=True):
-        half = min(round(MEDIAN_BANDWIDTH * layer.grid.resolution / 2), layer.grid.bins - 1)
+        half = median_reach(layer.grid)
         kernels.whiten_by_frequency_median(*layer.halves, layer.live, layer.keep, MARGIN, layer.grid.bins, half, out)
 
 

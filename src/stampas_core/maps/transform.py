@@ -48,9 +48,14 @@ class Transforms:
     live: np.ndarray
     keep: np.ndarray  # float32 [column]: 0 where notched
 
+    @property
+    def clear_rows(self) -> np.ndarray:
+        """Those that gates leave."""
+        return np.flatnonzero(self.live >= min(0.75, self.live.max()))
+
     def median_psd(self, most_rows: int | None = None) -> np.ndarray:
         """The median power of each column over the rows that gates leave, over ln 2."""
-        rows = np.flatnonzero(self.live >= min(0.75, self.live.max()))
+        rows = self.clear_rows
         rows = rows[:: -(-len(rows) // (most_rows or len(rows)))]
         return kernels.median_power(*self.halves, rows[: (len(rows) - 1) | 1].copy()) / np.float32(math.log(2))
 
