@@ -17,9 +17,11 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize, sigutils
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted
 
 from stampas_core import kernel_cache
+from stampas_core.garbage import collection_paused
 from stampas_core.locations import PACKAGE
 
 _OPTIONS = {"error_model": "numpy"}
@@ -34,6 +36,13 @@ def _digest(value: Any) -> str:
 def _text_digest(source: Path) -> str:
     usable = sorted(source.parent.rglob("*.py")) if source.parent.name == "kernel" else [source]
     return _digest([(path.name, path.read_bytes()) for path in (PACKAGE / "simd.py", Path(__file__), *usable)])
+
+
+def _prepare_to_load(content: bytes, context: Any) -> None:
+    """Machine code needs numba's runtime, but not all of its library, which takes long to import."""
+    rtsys.initialize(context)
+    if b"_numba_hashsecret" in content:  # symbols that the library defines
+        context.refresh()
 
 
 class _Cache(caching.NullCache):
@@ -54,8 +63,8 @@ class _Cache(caching.NullCache):
         return f"{function.__name__}-{cpu}-{_digest([source, versions, settings, triple, features])}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         if content := kernel_cache.load(self.name(signature, context)):
+            _prepare_to_load(content, context)
             return compiler.CompileResult._rebuild(context, *pickle.loads(content))
         kernel_cache.announce()
         return None
@@ -71,7 +80,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     dispatcher._cache, compile_or_load = _Cache(function), dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        with kernel_cache.turn_to_compile(dispatcher._cache.name(signature, dispatcher.targetctx)):
+        with kernel_cache.turn_to_compile(dispatcher._cache.name(signature, dispatcher.targetctx)), collection_paused():
             return compile_or_load(signature)
 
     dispatcher.compile = compile_in_turn

@@ -8,8 +8,9 @@ from functools import lru_cache
 
 from stampas_core.data.planning.plan import Plan
 from stampas_core.data.simulation.curves import load_asd
-from stampas_core.data.simulation.detector import LOCK_LOSS_FALL, LOCK_LOSS_RISE, SimulatedDetector
+from stampas_core.data.simulation.detector import SimulatedDetector
 from stampas_core.data.simulation.levels import Levels
+from stampas_core.data.simulation.lock_losses import lock_loss_times
 from stampas_core.data.strain.reading import GATE_REACH, Strain, read_strain
 from stampas_core.settings.signals import Model, Signal
 from stampas_core.waveforms.bank import Waveform, load_waveform
@@ -38,17 +39,6 @@ class SimulatedSignal:
 @lru_cache(maxsize=4)
 def _load(name: str, parameters: tuple[tuple[str, float], ...], sample_rate: float, seed: int) -> Waveform:
     return load_waveform(name, dict(parameters), sample_rate, seed)
-
-
-def lock_loss_times(plan: Plan, detector: str, start: float, end: float) -> list[int]:
-    """The ends of a simulated detector's segments at which a lock loss would reach into this time.
-
-    The span's end is none of them: all detectors share it.
-    """
-    if not Levels(plan.settings.detectors[detector].artefacts, detector)["lock_losses"]:
-        return []
-    ends = (math.floor(last) for _, last in plan.data[detector].usable if last < plan.span[1])
-    return [time for time in ends if start - LOCK_LOSS_FALL < time < end + LOCK_LOSS_RISE[1]]
 
 
 class StrainStream:

@@ -6,8 +6,8 @@ All are finite, `EDGE` seconds to each side at most, and are applied to overlapp
 from functools import cache, cached_property
 
 import numpy as np
+from numpy import fft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from stampas_core.data.planning.plan import EDGE
 from stampas_core.data.strain.reading import Strain

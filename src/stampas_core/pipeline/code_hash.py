@@ -9,13 +9,16 @@ from pathlib import Path
 
 import yaml
 
+from stampas_core.garbage import collection_paused
 from stampas_core.locations import PACKAGE, RESOURCES, ROOT
 from stampas_core.pipeline.syntax import describe_syntax
 
-_HARNESS = (PACKAGE / "pipeline" / "job.py", PACKAGE / "kernel_cache.py")  # these have no say in a result
+# These have no say in a result.
+_HARNESS = (PACKAGE / "pipeline" / "job.py", PACKAGE / "kernel_cache.py", PACKAGE / "garbage.py")
 _STREAM, _WAVEFORMS = PACKAGE / "data" / "stream.py", PACKAGE / "waveforms"
 
 
+@collection_paused()
 def code_hash(script: str, signals: bool) -> str:
     """Hash the script, the modules of the core that it imports however indirectly, and the resources they name."""
     digests = sorted(_inspect(path)[0] for path in modules_of(script, signals))

@@ -66,7 +66,8 @@ class Directives:
         variables = [f"{name}={value}" for name, value in JOB_ENVIRONMENT.items()]
         arguments = [run.name, *(f"{name}={value}" for name, value in wildcards.items())]
         arguments += [f"--cores={threads}"] * (threads > 1) + [f"--folder={run.folder}"] * (run.folder != Path())
-        return shlex.join(["env", *variables, sys.executable, str(ROOT / "scripts" / f"{self._name}.py"), *arguments])
+        script = ["-P", "-m", "stampas_core.pipeline.start", str(ROOT / "scripts" / f"{self._name}.py")]
+        return shlex.join(["env", *variables, sys.executable, *script, *arguments])
 
     @property
     def priority(self) -> ByWildcards | int:

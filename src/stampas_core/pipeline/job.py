@@ -40,6 +40,7 @@ def run_job(stage: Callable[..., None], online: bool = False) -> None:
     write_only_while(run.plan_path)
     kernel_cache.listeners.append(COMPILING.touch)
     gc.freeze()  # the imported modules stay to the end, so the garbage collector need not go through them
+    gc.enable()
     try:
         os.chdir(arguments.folder)
         plan, key = run.read_plan(), run.read_key(job)

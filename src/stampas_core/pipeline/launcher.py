@@ -1,5 +1,6 @@
 """`stampas run` and `stampas init`: the packaged workflow, from any folder."""
 
+import gc
 import os
 import shutil
 from argparse import Namespace
@@ -8,6 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from stampas_core.errors import InputError
+from stampas_core.garbage import collection_paused
 from stampas_core.locations import ROOT
 from stampas_core.pipeline.lock import lock_folder
 from stampas_core.settings.load import read_config
@@ -23,9 +25,12 @@ CHORES = ("touch", "unlock", "cleanup_metadata", "delete_all_output", "report")
 def run(config: Path, out: Path, options: list[str]) -> int:
     """Run Snakemake in this process, so that killing the command leaves nothing to hold the folder."""
     read_config(config)  # a mistyped name should make no folder
-    from snakemake import cli
+    with collection_paused():
+        from snakemake import cli
 
-    from stampas_core.pipeline import hooks, search
+        from stampas_core.pipeline import hooks, search
+
+        gc.freeze()  # the modules stay to the end
 
     options = _with_packaged_profile(options, out)
     given, out = cli.get_argument_parser().parse_args(options), out.absolute()

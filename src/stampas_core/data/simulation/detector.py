@@ -10,13 +10,12 @@ from stampas_core.data.simulation.curves import NoiseCurve
 from stampas_core.data.simulation.glitches import glitch_classes
 from stampas_core.data.simulation.levels import Levels
 from stampas_core.data.simulation.lines import RestlessLines, add_tone
+from stampas_core.data.simulation.lock_losses import LOCK_LOSS_FALL, LOCK_LOSS_GAIN, LOCK_LOSS_RISE
 from stampas_core.data.simulation.noise import UNIT, GaussianNoise, SteadyLines, log_uniform, random_stream, smooth_step
 from stampas_core.data.simulation.shapes import SPAN, GlitchPainter
 
 BREATH_PERIODS = ([3, 5, 7, 10, 30, 100], [5, 7, 10, 30, 100, 600])  # s; ranges: half in the microseism, half slower
 BREATH_CORNER = 50.0  # Hz
-LOCK_LOSS_RISE, LOCK_LOSS_GAIN = (2.0, 10.0), (1e2, 1e5)  # ranges of its length in s, and of its height over the noise
-LOCK_LOSS_FALL = 1  # s after the segment's end
 
 
 def breathing_share(frequencies: np.ndarray) -> np.ndarray:

@@ -12,7 +12,6 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from stampas_core.data.simulation.levels import COUNTED_SNR, GLITCH_CLASSES, WEAKEST_SNR, Levels, quantile
 from stampas_core.data.simulation.noise import random_stream
@@ -46,6 +45,8 @@ class GlitchClass:
         """The rate over its mean. A unit Gaussian passes smoothly between independent knots, and picks the quantile."""
         if not self.levels.settings.storms:
             return 1.0
+        from scipy import special
+
         knot, part = divmod(time / (3600 * self.fit["storm_hours"]), 1)
         before, after = (self._random("weather", int(knot) + step).standard_normal() for step in (0, 1))
         gaussian = before * math.cos(math.pi / 2 * part) + after * math.sin(math.pi / 2 * part)
@@ -107,6 +108,8 @@ class GlitchClass:
 
     def _is_heavy(self, weather: float, chance: float) -> bool:
         """The arches of the worst weather are louder. Without storms, the same share of the trains is."""
+        from scipy import special
+
         if self.levels.settings.storms:  # the share of all arches that come in worse weather than this
             chance = special.gammaincc(self.fit["steadiness"] + 1, self.fit["steadiness"] * weather)
         return bool(chance < self.fit["heavy"]["share"])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from stampas_core.data.simulation.curves import NoiseCurve
 from stampas_core.data.simulation.glitches import Glitch
