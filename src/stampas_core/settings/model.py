@@ -44,7 +44,7 @@ class Target(Section):
 class Jobs(Section):
     windows: Whole = Field(default=64, ge=1, le=4096)
     """Windows per job, and injections per job."""
-    lags: Whole = Field(default=500, ge=1, le=100_000)
+    lags: Whole = Field(default=1000, ge=1, le=100_000)
     """Lags per job."""
 
 
