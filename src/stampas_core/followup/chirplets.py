@@ -60,7 +60,7 @@ def _line_through(stretch: Stretch, seed: Seed, anchor: int, duration: float) ->
     time, frequency, apart = time[near], frequency[near], time[near] != 0
     slopes = np.r_[0, frequency[apart] / time[apart]]
     misses = (frequency - slopes[:, None] * time) * seed.resolution[near]
-    slope = slopes[(np.exp(-(misses**2) / 2) @ seed.energy[near]).argmax()]
+    slope = slopes[(np.exp(-(misses**2).clip(max=200) / 2) @ seed.energy[near]).argmax()]
     centre, steps = seed.time[anchor] - stretch.start, round(duration * STEPS)
     first = int(np.clip(round(centre * STEPS) - steps // 2, 0, stretch.steps - steps))
     offsets = (first + np.arange(steps + 1)) / STEPS - centre

@@ -84,7 +84,8 @@ class Sharpness:
         beta, kappa = self.factors(width)
         tied *= np.float32(beta * kappa)
         top = tied.max(axis=1)
-        mean = (np.exp((tied - top[:, None]).clip(-60)) * weight ** np.float32(self.confidence)).mean(axis=1)
+        exponent = (tied - top[:, None]).clip(-60) + np.float32(self.confidence) * np.log(weight.clip(1e-37))
+        mean = np.exp(exponent.clip(-80)).mean(axis=1)  # clear of subnormal numbers, which are slow
         return beta * free + share * (top + np.log(mean + 1e-30))
 
 

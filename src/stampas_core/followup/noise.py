@@ -42,13 +42,20 @@ def measure_psd(strain: np.ndarray, live: np.ndarray, rate: int, start: int, see
     return np.maximum(floor, widened).astype(float)
 
 
+def _median(values: np.ndarray) -> np.ndarray:
+    """Of each row. NumPy sorts short rows faster than it finds their medians."""
+    ordered, count = np.array(values, order="C"), values.shape[1]
+    ordered.sort()
+    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+
+
 def _around(values: np.ndarray) -> np.ndarray:
     return sliding_window_view(np.pad(values, FLOOR_REACH, "edge"), 2 * FLOOR_REACH + 1)
 
 
 def _floor(power: np.ndarray) -> np.ndarray:
     """A median finds the level whatever else is there. A mean of what lies near that level then removes its bias."""
-    rough = np.median(_around(np.median(power, axis=0)), axis=1).clip(1e-30) / np.float32(math.log(2))
+    rough = _median(_around(_median(power.T))).clip(1e-30) / np.float32(math.log(2))
     ratio = power / rough
     kept = (ratio < LOUDEST_KEPT) & (_lines(power, rough) == 0)
     total, count = (_around(values.sum(axis=0)).sum(axis=1) for values in (ratio * kept, kept))
@@ -57,7 +64,7 @@ def _floor(power: np.ndarray) -> np.ndarray:
 
 def _lines(power: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """The PSD where the median over time is too high for the floor, and zero elsewhere."""
-    level = np.median(power, axis=0) / math.log(2)
+    level = _median(power.T) / math.log(2)
     scatter = 1 / math.log(2) / math.sqrt(len(power))
     return np.where(level > floor * (1 + LINE_SIGMAS * scatter), level, 0)
 

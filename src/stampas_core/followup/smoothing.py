@@ -6,19 +6,24 @@ curve, and a loud one all the detail that it shows.
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.interpolate import PPoly
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
 
 PRIOR_STEP = 0.7  # between the values of ln q that are tried
 
 
-def wiggle_basis(knots: np.ndarray, order: int, sizes: np.ndarray) -> PPoly:
+def wiggle_basis(knots: np.ndarray, order: int, sizes: np.ndarray) -> "PPoly":
     """A function whose values have one column for each term of the curve.
 
     The first `order` columns are powers of time. In each of the others, the derivative of that order is `sizes[i]`
     between knots i and i + 1, and zero elsewhere.
     """
+    from scipy.interpolate import PPoly
+
     pieces = len(knots) - 1
     wiggles = PPoly(np.diag(sizes)[None], knots).antiderivative(order)
     powers = np.zeros((order + 1, pieces, order))
@@ -31,8 +36,8 @@ def wiggle_basis(knots: np.ndarray, order: int, sizes: np.ndarray) -> PPoly:
     return PPoly(np.concatenate([powers, wiggles.c], axis=2), knots)
 
 
-def combine(basis: PPoly, coefficients: np.ndarray) -> PPoly:
-    return PPoly(basis.c @ coefficients, basis.x)
+def combine(basis: "PPoly", coefficients: np.ndarray) -> "PPoly":
+    return type(basis)(basis.c @ coefficients, basis.x)
 
 
 @dataclass(frozen=True)

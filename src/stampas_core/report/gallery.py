@@ -5,12 +5,14 @@ import io
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from stampas_core.atomic import write_atomically
 
 PAGE_BUDGET = 15_000_000  # bytes of pictures in the page; further figures are only linked
+COMPRESSION = 3  # zlib's level in PNG files: half the time of its default, for a tenth more bytes
 OUR_FILES = re.compile(
     r"(spectra|timeline|epochs|significance-\w+|sensitivity-frequency|"
     r"(candidate|event|background|sensitivity)-\d+)\.(png|pdf)"
@@ -27,7 +29,10 @@ def render(figure: Figure, kind: str) -> bytes:
     """The same figure gives the same bytes: no date is written."""
     content = io.BytesIO()
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
-    figure.savefig(content, format=kind, metadata=undated, dpi="figure" if kind == "png" else 200)
+    options: dict[str, Any] = {"dpi": 200}
+    if kind == "png":
+        options = {"dpi": "figure", "pil_kwargs": {"compress_level": COMPRESSION}}
+    figure.savefig(content, format=kind, metadata=undated, **options)
     return content.getvalue()
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
@@ -35,7 +34,7 @@ RESOLUTIONS = 2.0 ** np.arange(-3, 4)  # s
 def result_figure(plan: Plan, run: Path, trigger: np.void, facts: dict[str, Any]) -> Figure:
     """`facts` is the content of the trigger's event.json."""
     folder, plan = run / layout.EVENTS / str(facts["rank"]), only_intact(plan, run)
-    track, sky = pd.read_csv(folder / TRACK), SkyMap.read(folder / SKYMAP)
+    track, sky = _read_track(folder / TRACK), SkyMap.read(folder / SKYMAP)
     data = _read_data(plan, plan.network_of(trigger), facts, track)
     model = _as_stretch(data, folder)
     top = TOP + len(data.detectors) * ROW_HEIGHT + 0.55
@@ -56,10 +55,14 @@ def result_figure(plan: Plan, run: Path, trigger: np.void, facts: dict[str, Any]
     return figure
 
 
-def _read_data(plan: Plan, network: Network, facts: dict[str, Any], track: pd.DataFrame) -> Stretch:
+def _read_track(path: Path) -> np.ndarray:
+    return np.genfromtxt(path, delimiter=",", names=True, ndmin=1)
+
+
+def _read_data(plan: Plan, network: Network, facts: dict[str, Any], track: np.ndarray) -> Stretch:
     ones = np.ones(len(track))
     span, band = (facts["start"], facts["end"]), (facts["fmin"], facts["fmax"])
-    seed = Seed(span, band, track["time"].to_numpy(), track["frequency"].to_numpy(), ones, ones)
+    seed = Seed(span, band, track["time"], track["frequency"], ones, ones)
     earliest, latest = segment_of(network, seed)
     read = max(math.floor(span[0]) - MARGIN, earliest), min(math.ceil(span[1]) + MARGIN, latest)
     return read_stretch(plan, network.detectors, read, seed)
@@ -121,7 +124,7 @@ def _draw_maps(figure: Figure, data: Stretch, model: Stretch, facts: dict[str, A
     figure.colorbar(scale, cax=bar, label=f"{POWER_LABEL}, in segments of {resolution:g} s")
 
 
-def _draw_amplitude(axes: Axes, track: pd.DataFrame, facts: dict[str, Any]) -> None:
+def _draw_amplitude(axes: Axes, track: np.ndarray, facts: dict[str, Any]) -> None:
     main = track[track["part"] == 1]
     for name, colour in zip(facts["detectors"], COLOURS, strict=False):
         axes.plot(main["time"] - facts["start"], main[f"amplitude_{name}"] * 1e22, color=colour, label=name)
