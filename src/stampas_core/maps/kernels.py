@@ -49,6 +49,26 @@ def _scale(source: Array, target: Array, column: int, factor: Array) -> None:
     stream(target, 2 * column + LANES, load(source, 2 * column + LANES) * high)
 
 
+@inline
+def _tile_power(first: Array, second: Array, row: int, ahead: int, left: int, columns: int, out: Array) -> None:
+    """The power of one row of a tile. It asks for the row that is `ahead` further on.
+
+    `_row` would count references, which takes as long as so few columns do.
+    """
+    source = first[row] if row < len(first) else second[row - len(first)]
+    for column in range(0, columns, LANES):
+        prefetch(source, ahead * len(source) + 2 * (left + column))
+        prefetch(source, ahead * len(source) + 2 * (left + column) + LANES)
+        store(out, column, _power(source, left + column))
+
+
+@inline
+def _scale_tile(first: Array, second: Array, row: int, left: int, columns: int, factors: Array, out: Array) -> None:
+    source, target = first[row] if row < len(first) else second[row - len(first)], out[row]
+    for column in range(0, columns, LANES):
+        _scale(source, target, left + column, load(factors, column))
+
+
 @kernel
 def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array, side: int, out: Array) -> None:
     """Divide by the mean power of `side` rows before and after, without the pixel's own.
@@ -58,11 +78,12 @@ def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array
     """
     assert out.ctypes.data % 64 == 0
     rows, width = len(live), len(keep)
-    weight = np.empty(rows, np.float32)
+    weight = np.zeros(rows, np.float32)
     for row in range(rows):
-        weight[row] = live[max(row - side, 0) : row].sum() + live[row + 1 : row + side + 1].sum()
+        for other in range(max(row - side, 0), min(row + side + 1, rows)):
+            weight[row] += live[other] if other != row else np.float32(0)
     blocks = rows // side + 1
-    power = np.zeros((side, TILE), np.float32)
+    line, power = np.empty(TILE, np.float32), np.zeros((side, TILE), np.float32)
     prefix = np.zeros((3, side + 1, TILE), np.float32)  # rows before this one, in three consecutive blocks
     suffix = np.zeros((3, side + 1, TILE), np.float32)  # this row and those after it
     for left in range(0, width, TILE):
@@ -71,11 +92,9 @@ def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array
         for ahead in range(blocks + 1):
             for step in range(side):
                 row = ahead * side + step
-                source, coming = _row(first, second, min(row, rows - 1)), _row(first, second, min(row + 2, rows - 1))
+                _tile_power(first, second, min(row, rows - 1), 2, left, columns, line)
                 for column in range(0, columns, LANES):
-                    prefetch(coming, 2 * (left + column))
-                    prefetch(coming, 2 * (left + column) + LANES)
-                    value = _power(source, left + column) if row < rows else spread(0.0)
+                    value = load(line, column) if row < rows else spread(0.0)
                     place = (ahead % 3 * (side + 1) + step) * TILE + column
                     store(power, step * TILE + column, value)
                     store(prefix, place + TILE, load(prefix, place) + value)
@@ -88,13 +107,12 @@ def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array
                 before = ((ahead + 1) % 3 * (side + 1) + step) * TILE
                 own = ((ahead + 2) % 3 * (side + 1) + step) * TILE
                 after = (ahead % 3 * (side + 1) + step + 1) * TILE
-                source, target = _row(first, second, row), out[row]
                 for column in range(0, columns, LANES):
                     total = load(suffix, before + column) + load(prefix, own + column)
                     total += load(suffix, own + TILE + column) + load(prefix, after + column)
                     factor = sqrt(spread(weight[row]) / maximum(total, TINY))
-                    factor = select(total > TINY, factor * load(keep, left + column), 0.0)
-                    _scale(source, target, left + column, factor)
+                    store(line, column, select(total > TINY, factor * load(keep, left + column), 0.0))
+                _scale_tile(first, second, row, left, columns, line, out)
 
 
 @inline
@@ -187,14 +205,13 @@ def ranked_power(first: Array, second: Array, rows: Array, rank: int) -> Array:
     width = first.shape[1] // 2
     ranked = np.empty(width, np.float32)
     power = np.empty((TILE // LANES, len(rows) + 1, LANES), np.float32)
+    line, ahead = np.empty(TILE, np.float32), 2 * (rows[min(1, len(rows) - 1)] - rows[0])
     for left in range(0, width, TILE):
         vectors = min(TILE, width - left) // LANES
         for index in range(len(rows)):
-            source, coming = _row(first, second, rows[index]), _row(first, second, rows[min(index + 2, len(rows) - 1)])
+            _tile_power(first, second, rows[index], ahead, left, vectors * LANES, line)
             for vector in range(vectors):
-                prefetch(coming, 2 * (left + vector * LANES))
-                prefetch(coming, 2 * (left + vector * LANES) + LANES)
-                value = minimum(maximum(_power(source, left + vector * LANES), TINY), HUGE)
+                value = minimum(maximum(load(line, vector * LANES), TINY), HUGE)
                 store(power, (vector * (len(rows) + 1) + index) * LANES, value)
         for vector in range(vectors):
             store(ranked, left + vector * LANES, _select(power[vector], len(rows), rank))
