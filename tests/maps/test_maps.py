@@ -10,7 +10,7 @@ from searches import START, ZENITH, small_plan, write_list
 from stampas_core.data.simulation.curves import load_asd
 from stampas_core.data.strain.reading import Strain
 from stampas_core.data.stream import StrainStream
-from stampas_core.maps import kernels
+from stampas_core.maps import kernels, lines
 from stampas_core.maps.builder import NO_NOTCHES, MapBuilder
 from stampas_core.maps.filters import SCALE, BandPassed
 from stampas_core.maps.gating import planck_ramp
@@ -199,3 +199,12 @@ def test_a_steady_line_is_notched_and_a_passing_tone_is_not():
     notches = find_lines(plan, "L1")
     assert sorted(notches[:, 2]) == [0.5, 1, 2, 4]
     assert (notches[:, 0] < 100).all() and (notches[:, 1] > 100).all() and (np.diff(notches[:, :2]) < 11).all()
+
+
+@pytest.mark.parametrize("fraction", [0, 0.3, 0.5, 0.9])
+def test_lines_are_those_that_all_sampled_windows_would_give(monkeypatch, fraction):
+    detectors = {name: {"noise": "O2-H1-lines", "artefacts": {"lines": 10}} for name in ("H1", "L1")}
+    plan = small_plan(2000, detectors, lines={"auto": True, "fraction": fraction, "windows": 12})
+    found = find_lines(plan, "H1")
+    monkeypatch.setattr(lines, "_is_settled", lambda *_: False)
+    assert len(found) and np.array_equal(found, find_lines(plan, "H1"))
