@@ -10,7 +10,7 @@ from searches import START, ZENITH, small_plan, write_list
 from stampas_core.data.simulation.curves import load_asd
 from stampas_core.data.strain.reading import Strain
 from stampas_core.data.stream import StrainStream
-from stampas_core.maps import kernels
+from stampas_core.maps import kernels, lines
 from stampas_core.maps.builder import NO_NOTCHES, MapBuilder
 from stampas_core.maps.filters import SCALE, BandPassed
 from stampas_core.maps.gating import planck_ramp
@@ -57,11 +57,29 @@ def test_frequency_median_agrees_with_scipy(seed, rows, bins, half):
     np.testing.assert_allclose(out.view("c8")[:, keep > 0], values[:, keep > 0] / np.sqrt(psd), rtol=1e-5)
 
 
+@given(half=st.integers(1, 11), **SHAPES)
+def test_counts_above_the_frequency_median_agree_with_scipy(seed, rows, bins, half):
+    halves, values, keep, _ = random_map(seed, rows, bins)
+    power, chosen, counts = np.abs(values[::2, keep > 0]) ** 2, np.arange(0, rows, 2), np.zeros(len(keep), "i4")
+    factors = np.random.default_rng(seed).uniform(0.3, 0.6, len(chosen)).astype("f4")
+    kernels.count_above_frequency_median(*halves, chosen, factors, MARGIN, bins, half, counts)
+    ratio = factors[:, None] * power / ndimage.median_filter(power, (1, 2 * half + 1), mode="mirror")
+    assert np.all((np.sum(ratio > 1.00001, 0) <= counts[keep > 0]) & (counts[keep > 0] <= np.sum(ratio > 0.99999, 0)))
+
+
 @given(**SHAPES)
 def test_median_over_time_agrees_with_numpy(seed, rows, bins):
     halves, values, keep, _ = random_map(seed, rows, bins)
     expected = np.quantile(np.abs(values[:, keep > 0]) ** 2, 0.5, axis=0, method="lower")
     np.testing.assert_allclose(kernels.median_power(*halves, np.arange(rows))[keep > 0], expected, rtol=1e-5)
+
+
+@given(share=st.floats(0, 0.999), **SHAPES)
+def test_any_rank_over_time_agrees_with_sorting(seed, rows, bins, share):
+    halves, values, keep, _ = random_map(seed, rows, bins)
+    expected = np.sort(np.abs(values[:, keep > 0]) ** 2, axis=0)[int(share * rows)]
+    found = kernels.ranked_power(*halves, np.arange(rows), int(share * rows) + 1)
+    np.testing.assert_allclose(found[keep > 0], expected, rtol=1e-5)
 
 
 def test_transforms_are_scipys_spectrogram():
@@ -181,3 +199,12 @@ def test_a_steady_line_is_notched_and_a_passing_tone_is_not():
     notches = find_lines(plan, "L1")
     assert sorted(notches[:, 2]) == [0.5, 1, 2, 4]
     assert (notches[:, 0] < 100).all() and (notches[:, 1] > 100).all() and (np.diff(notches[:, :2]) < 11).all()
+
+
+@pytest.mark.parametrize("fraction", [0, 0.3, 0.5, 0.9])
+def test_lines_are_those_that_all_sampled_windows_would_give(monkeypatch, fraction):
+    detectors = {name: {"noise": "O2-H1-lines", "artefacts": {"lines": 10}} for name in ("H1", "L1")}
+    plan = small_plan(2000, detectors, lines={"auto": True, "fraction": fraction, "windows": 12})
+    found = find_lines(plan, "H1")
+    monkeypatch.setattr(lines, "_is_settled", lambda *_: False)
+    assert len(found) and np.array_equal(found, find_lines(plan, "H1"))

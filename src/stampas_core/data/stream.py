@@ -8,8 +8,9 @@ from functools import lru_cache
 
 from stampas_core.data.planning.plan import Plan
 from stampas_core.data.simulation.curves import load_asd
-from stampas_core.data.simulation.detector import LOCK_LOSS_FALL, LOCK_LOSS_RISE, SimulatedDetector
+from stampas_core.data.simulation.detector import SimulatedDetector
 from stampas_core.data.simulation.levels import Levels
+from stampas_core.data.simulation.lock_losses import lock_loss_times
 from stampas_core.data.strain.reading import GATE_REACH, Strain, read_strain
 from stampas_core.settings.signals import Model, Signal
 from stampas_core.waveforms.bank import Waveform, load_waveform
@@ -40,17 +41,6 @@ def _load(name: str, parameters: tuple[tuple[str, float], ...], sample_rate: flo
     return load_waveform(name, dict(parameters), sample_rate, seed)
 
 
-def lock_loss_times(plan: Plan, detector: str, start: float, end: float) -> list[int]:
-    """The ends of a simulated detector's segments at which a lock loss would reach into this time.
-
-    The span's end is none of them: all detectors share it.
-    """
-    if not Levels(plan.settings.detectors[detector].artefacts, detector)["lock_losses"]:
-        return []
-    ends = (math.floor(last) for _, last in plan.data[detector].usable if last < plan.span[1])
-    return [time for time in ends if start - LOCK_LOSS_FALL < time < end + LOCK_LOSS_RISE[1]]
-
-
 class StrainStream:
     def __init__(self, plan: Plan, detector: str) -> None:
         settings, config = plan.settings, plan.settings.detectors[detector]
@@ -67,6 +57,10 @@ class StrainStream:
             return -math.inf, math.inf
         start, end = self._data.readable[bisect.bisect(self._data.readable, (time, math.inf)) - 1]
         return math.ceil(start - 1e-6), math.floor(end + 1e-6)
+
+    def fits_float32(self, start: int, end: int) -> bool:
+        """Simulated noise is made in float32. Real strain, or a lock loss, can be far louder below the band."""
+        return bool(self._noise) and not lock_loss_times(self._plan, self.detector, start, end)
 
     def read(self, start: int, end: int, injections: Sequence[SimulatedSignal] = ()) -> Strain:
         if self._noise:
