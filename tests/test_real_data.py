@@ -53,7 +53,7 @@ def test_gw170817_is_the_loudest_trigger_and_its_glitch_is_gated(real_data, tmp_
 @pytest.mark.parametrize("names", [("H1", "L1"), ("H1", "L1", "V1")])
 def test_deep_sees_gw170817_as_one_track_above_all_its_slides(real_data, tmp_path, names):
     triggers, backgrounds = searched(plan_of(detectors=files(real_data / "strain/GW170817", names)), tmp_path)
-    assert is_on_the_chirp(triggers[0]) and triggers["finder"][0] == b"tracks"
+    assert is_on_the_chirp(triggers[0]) and triggers["finder"][0] in (b"tracks", b"curves")
     assert triggers["end"][0] - triggers["start"][0] >= 8
     assert triggers["statistic"][0] > backgrounds["".join(names)].tail["statistic"].max() + 10
 

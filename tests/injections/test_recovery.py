@@ -20,10 +20,12 @@ from stampas_core.data.simulation.levels import Levels
 from stampas_core.data.stream import SimulatedSignal
 from stampas_core.errors import InputError
 from stampas_core.finders.candidates import BOX, CANDIDATE
+from stampas_core.finders.curves import finder as curves
 from stampas_core.finders.disturbances import Disturbances, shapes_of
 from stampas_core.finders.rarity import Population
 from stampas_core.finders.search import find_candidates
 from stampas_core.finders.stage import cluster_block, merge_clusters
+from stampas_core.finders.table import FINDERS
 from stampas_core.injections.alignment import Alignment
 from stampas_core.injections.cause import CEILING, caused, injected_power
 from stampas_core.injections.census import Census
@@ -144,7 +146,8 @@ def test_the_injected_power_is_what_the_maps_gain(with_signal):
     builder = notched_builder(recovery.plan, folder, "L1")
     builder.inject([injection.signal])
     found = find_candidates(builder.build(START + 256), recovery.plan.settings)
-    found = found.take(found.table[[found.table["strength"].argmax()]])
+    measured = found.table[found.table["finder"] != FINDERS.index(curves.FINDER)]  # a curve holds a fit
+    found = found.take(measured[[measured["strength"].argmax()]])
     with h5py.File(folder / layout.CLUSTERS.format(detector="L1")) as file:
         injected = injected_power(injection.signal, "L1", found, file["asd"][:][:, [0, 2]], recovery.plan)
     seen = np.abs(found.pixels["value"]) ** 2

@@ -86,6 +86,10 @@ CHANGES = {
     "tracks.enabled": (True, ALL),  # which adds resolutions
     "tracks.resolutions": ([2, 1], ALL),
     "tracks.threshold": (17.5, CLUSTERS),
+    "curves.enabled": (True, CLUSTERS),
+    "curves.threshold": (4, CLUSTERS),
+    "ribbons.enabled": (True, CLUSTERS),
+    "ribbons.threshold": (12, CLUSTERS),
     "boxes.enabled": (True, CLUSTERS),
     "boxes.threshold": (7, CLUSTERS),
     "coherent.statistic": ("likelihood", COHERENT | {"merge_clusters"}),

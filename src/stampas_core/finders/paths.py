@@ -141,8 +141,12 @@ def _paired_taps(gain: float) -> np.ndarray:
 
 
 def _best_first(ends: np.ndarray, quanta: Quanta) -> np.ndarray:
-    """Above the knee a total no longer tells the better path, and the latest end leads back through the whole event."""
+    """Above the knee a total no longer tells the better path, and the latest end leads back through the whole event.
+
+    Full totals come first of all: they lie on a loud signal itself, and the others in the noise after it.
+    """
     tick, total = ends[:, TICK].astype(np.int64), np.minimum(ends[:, TOTAL], quanta.knee).astype(np.int64)
+    total += ends[:, TOTAL] == VISITED - quanta.offset
     keys = np.arange(len(ends)) - (total * (tick.max(initial=0) + 1) + tick) * len(ends)  # far faster than a lexsort
     return ends.take(np.sort(keys) % max(len(ends), 1), axis=0).astype(np.int64)
 

@@ -188,7 +188,7 @@ def _pixels_of(path: Array, bins: int, layer: Layer, index: int) -> Array:
 FINDER = Finder(
     name="ribbons",
     find=find_ribbons,
-    enabled=lambda settings: settings.ribbons.enabled and settings.coherent.two_passes and settings.maps.psd == "local",
+    enabled=lambda settings: settings.ribbons.enabled and settings.maps.psd == "local",
     gaussian_scale=1.4,
     variance=1.1,
 )

@@ -47,7 +47,7 @@ def faint_paths(maps: WindowMaps, settings: Settings) -> Candidates:
 
 
 def follows_curves(settings: Settings) -> bool:
-    return settings.tracks.enabled and settings.curves.enabled and settings.coherent.two_passes
+    return settings.tracks.enabled and settings.curves.enabled
 
 
 def _gains(pixels: np.ndarray, scoring: Scoring) -> np.ndarray:

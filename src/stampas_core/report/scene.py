@@ -38,7 +38,9 @@ def gather_scene(plan: Plan, folder: Path, trigger: np.void) -> Scene:
     for name in sorted(placements, key=lambda name: name != finder):  # the finder's maps choose the view
         maps, shift = notched_builder(plan, folder, name).build(placements[name].window), placements[name].shift
         view = view or _choose_view(plan, maps, candidate)
-        readings[name] = read_pixels(maps, candidate.pixels, shift), maps.spectrum, Patch.cut(maps, view, shift)
+        # A curve's stored values are its fit, and the search matched those.
+        own = candidate.pixels["value"] if name == finder else read_pixels(maps, candidate.pixels, shift)
+        readings[name] = own, maps.spectrum, Patch.cut(maps, view, shift)
         del maps
         start, end = trigger["start"] - trigger["window"] - NEARBY, trigger["end"] - trigger["window"] + NEARBY
         times = min(start, view.times[0]), max(end, view.times[1])

@@ -69,14 +69,14 @@ class Tracks(Section):
 
 class Curves(Section):
     enabled: bool
-    """Follow faint tracks in phase. It runs with the track finder and a ranking of two passes only."""
+    """Follow faint tracks in phase. It runs with the track finder only."""
     threshold: Number = Field(default=3, ge=2, le=1000)
     """Lowest score kept."""
 
 
 class Ribbons(Section):
     enabled: bool
-    """Run the finder of thick tracks. It runs with `maps.psd: local` and a ranking of two passes only."""
+    """Run the finder of thick tracks. It runs with `maps.psd: local` only."""
     threshold: Number = Field(default=11.5, ge=8, le=1000)
     """Lowest score kept."""
 
