@@ -47,6 +47,6 @@ def test_a_loud_signal_gives_few_tracks(hrss):
 @given(seed=st.integers(0, 1000), count=st.integers(1, 50))
 def test_a_core_has_the_quartiles_of_its_places_repeated_by_weight(seed, count):
     random = np.random.default_rng(seed)
-    places, weights = np.sort(random.normal(size=count)), random.integers(1, 9, count)
+    places, weights = random.normal(size=count), random.integers(1, 9, count)
     lower, median, upper = np.quantile(np.repeat(places, weights), [0.25, 0.5, 0.75], method="inverted_cdf")
     assert core_of(places, weights.astype(float)) == pytest.approx((median, (upper - lower) / 1.349))

@@ -52,10 +52,7 @@ class Judge:
         """
         own, table = self.source.detector, self.source.table[rows[:, 0]]
         others = [detector for detector in range(len(self.disturbances)) if detector != own]
-        pair_with = np.zeros(len(self.disturbances), int)
-        for pair, detectors in enumerate(self.pairs):
-            if own in detectors:
-                pair_with[detectors.sum() - own] = pair
+        pair_with = np.flatnonzero((self.pairs == own).any(axis=1))  # in the order of the others
         distinct, index = np.unique(rows[:, 0], return_inverse=True)
         candidates = self.source.table[distinct]
         sensitivity = self._sensitivities(anchor, candidates, others)[index]

@@ -15,12 +15,12 @@ further on, and the next frequency `2 × pitch` further on.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stampas_core.compiled import kernel
-from stampas_core.finders.cores import core_of
+from stampas_core.compiled import inline, kernel
+from stampas_core.finders.cores import core_of, sort_places
 
 Array = np.ndarray
 OWN_CEILING, OTHER_CEILING = 16.0, 12.0  # on |a|² and |b|², so that a few loud pixels cannot decide
@@ -40,10 +40,27 @@ PIXEL = np.dtype(
 )
 
 
-@kernel
-def _describe(candidate: Any, source: Any) -> Array:
+class Scan(NamedTuple):
+    """The delays that are tried for one other detector."""
+
+    first: float
+    step: float
+    count: int
+
+
+@inline
+def _scan_of(grids: Any, grid: int, pair: int) -> Scan:
+    return Scan(grids.first_delay[grid, pair], grids.step[grid, pair], grids.n_delays[grid, pair])
+
+
+@inline
+def _turned(frequency: float, delay: float) -> complex:
+    return complex(math.cos(2 * math.pi * frequency * delay), math.sin(2 * math.pi * frequency * delay))
+
+
+@inline
+def _describe(candidate: Any, source: Any, pixels: Array) -> None:
     """The candidate's pixels, in their order of frequency. `value` and `power` are clipped, by the factor `scale`."""
-    pixels = np.zeros(candidate.n_pixels, PIXEL)
     for index, pixel in enumerate(pixels):
         stored = source.pixels[candidate.first_pixel + index]
         resolution, power = 0.5 / source.half_bins[stored.layer], stored.value.real**2 + stored.value.imag**2
@@ -52,13 +69,12 @@ def _describe(candidate: Any, source: Any) -> Array:
         pixel.seconds, pixel.hertz = resolution / 4, (1 + abs(stored.slope)) / (2 * resolution)
         pixel.scale, pixel.power = math.sqrt(OWN_CEILING / max(power, OWN_CEILING)), min(power, OWN_CEILING)
         pixel.value = stored.value * pixel.scale
-    return pixels
 
 
-@kernel
-def _read(candidate: Any, source: Any, anchor: Any, detector: int, lane: int) -> Array:
+@inline
+def _read(candidate: Any, source: Any, anchor: Any, detector: int, lane: int, values: Array) -> None:
     """Another detector's values at the candidate's pixels."""
-    values, maps = np.zeros(candidate.n_pixels, np.complex128), anchor.values[detector]
+    maps = anchor.values[detector]
     for index in range(candidate.n_pixels):
         pixel = source.pixels[candidate.first_pixel + index]
         first_lane, phase = divmod(np.int64(pixel.row), anchor.phases[pixel.layer])
@@ -72,38 +88,46 @@ def _read(candidate: Any, source: Any, anchor: Any, detector: int, lane: int) ->
             values[index] += value * source.taps[shape, source.taps.shape[1] // 2 + tap]
         if len(source.turns):
             values[index] *= source.turns[candidate.first_pixel + index, detector]
-    return values
 
 
-@kernel
+@inline
 def _clip(value: complex) -> float:
     return math.sqrt(OTHER_CEILING / max(value.real**2 + value.imag**2, OTHER_CEILING))
 
 
-@kernel
-def _sums_by_part(pixels: Array, values: Array, first_delay: float, step: float, delays: int) -> Array:
-    """[part, delay]: Σ w a* b exp(2πi f τ) over the parts before this one."""
-    sums = np.zeros((PARTS + 1, delays), np.complex128)
+@inline
+def _sum_by_part(pixels: Array, values: Array, scan: Scan, sums: Array) -> None:
+    """Fill sums[part, delay] with Σ w a* b exp(2πi f τ) over the parts before this one."""
     for index, pixel in enumerate(pixels):
-        term = pixel.weight * np.conj(pixel.value) * values[index] * _clip(values[index])
-        advance = 1 + 0j
-        if delays > 1:
-            term *= np.exp(2j * math.pi * pixel.frequency * first_delay)
-            advance = np.exp(2j * math.pi * pixel.frequency * step)
-        for delay in range(delays):
+        term, advance = pixel.weight * pixel.value.conjugate() * values[index] * _clip(values[index]), 1 + 0j
+        if scan.count > 1:
+            term, advance = term * _turned(pixel.frequency, scan.first), _turned(pixel.frequency, scan.step)
+        for delay in range(scan.count):
             sums[pixel.part + 1, delay] += term
             term *= advance
     for part in range(PARTS):
-        for delay in range(delays):
+        for delay in range(scan.count):
             sums[part + 1, delay] += sums[part, delay]
-    return sums
 
 
-@kernel
-def _best_run(pixels: Array, sums: list[Array], variance: float) -> tuple[int, int]:
+@inline
+def _power(sums: Array, run: tuple[int, int], delay: int) -> float:
+    total = sums[run[1], delay] - sums[run[0], delay]
+    return total.real**2 + total.imag**2
+
+
+@inline
+def _best_delay(sums: Array, run: tuple[int, int]) -> int:
+    best = 0
+    for delay in range(sums.shape[1]):
+        best = delay if _power(sums, run, delay) > _power(sums, run, best) else best
+    return best
+
+
+@inline
+def _best_run(pixels: Array, sums: Array, variance: float, so_far: Array) -> tuple[int, int]:
     """The first part, and the one after the last, of the run with the most power."""
-    best, chosen = -1.0, (0, PARTS)
-    energy, area = np.zeros(PARTS + 1), np.zeros(PARTS + 1)
+    best, chosen, energy, area = -1.0, (0, PARTS), so_far[0], so_far[1]
     for pixel in pixels:
         for part in range(pixel.part + 1, PARTS + 1):
             energy[part] += pixel.weight * pixel.power
@@ -112,30 +136,43 @@ def _best_run(pixels: Array, sums: list[Array], variance: float) -> tuple[int, i
         for last in range(first + 1, PARTS + 1):
             whole, held, size = last - first == PARTS, energy[last] - energy[first], area[last] - area[first]
             if whole or (held - NOISE_POWER * size >= PART_EXCESS and size >= PART_PIXELS):
-                merit = 0.0 if whole else -PART_COST
-                for each in sums:
-                    merit += _powers(each, first, last).max() / (held * variance)
+                merit, run = 0.0 if whole else -PART_COST, (first, last)
+                for other in range(len(sums)):
+                    merit += _power(sums[other], run, _best_delay(sums[other], run)) / (held * variance)
                 if merit > best:
-                    best, chosen = merit, (first, last)
+                    best, chosen = merit, run
     return chosen
 
 
-@kernel
-def _powers(sums: Array, first: int, last: int) -> Array:
-    powers = np.empty(sums.shape[1])
-    for delay in range(len(powers)):
-        total = sums[last, delay] - sums[first, delay]
-        powers[delay] = total.real**2 + total.imag**2
-    return powers
+@inline
+def _keep_run(pixels: Array, values: Array, run: tuple[int, int]) -> int:
+    """Move the run's pixels and their values to the front. Returns their number."""
+    kept = 0
+    for index in range(len(pixels)):
+        if run[0] <= pixels[index].part < run[1]:
+            pixels[kept] = pixels[index]
+            for other in range(len(values)):
+                values[other, kept] = values[other, index]
+            kept += 1
+    return kept
 
 
 @kernel
-def _participation(pixels: Array, order: Array, in_time: bool) -> float:
+def _in_order_of_time(pixels: Array) -> Array:
+    times, order = np.empty(len(pixels)), np.empty((2, len(pixels)), np.int64)
+    for index in range(len(pixels)):
+        times[index] = pixels[index].time
+    sort_places(times, order[0], order[1])
+    return order[0]
+
+
+@inline
+def _participation(pixels: Array, by_time: Array, in_time: bool) -> float:
     """(Σ s)² / Σ s² over the distinct times or frequencies, each with the sum s of its contributions, if positive."""
     total = squares = group = 0.0
     edge = -np.inf
-    for index in order:
-        pixel = pixels[index]
+    for index in range(len(pixels)):
+        pixel = pixels[by_time[index] if in_time else index]
         place = pixel.time if in_time else pixel.frequency
         if place >= edge:
             total, squares, group = total + max(group, 0), squares + max(group, 0) ** 2, 0.0
@@ -145,15 +182,17 @@ def _participation(pixels: Array, order: Array, in_time: bool) -> float:
 
 
 @kernel
-def _place_event(pixels: Array, by_time: Array, event: Any) -> None:
-    """The core of the contributions in time and frequency, and the stretch that holds them."""
-    (times, frequencies, shares), area, raw = np.empty((3, len(pixels))), 0.0, 0.0
+def _place_event(pixels: Array, event: Any) -> None:
+    """The core of the contributions in time and frequency, their spread, and the stretch that holds them."""
+    times, frequencies, shares = np.empty(len(pixels)), np.empty(len(pixels)), np.empty(len(pixels))
+    by_time, area, raw = _in_order_of_time(pixels), 0.0, 0.0
     for index, pixel in enumerate(pixels):
         times[index], frequencies[index] = pixel.time, pixel.frequency
         shares[index] = max(pixel.contribution, 1e-9 * pixel.weight) ** 2 / pixel.weight
         area, raw = area + pixel.weight, raw + pixel.raw
-    event.time, event.spread = core_of(times[by_time], shares[by_time])
+    event.time, event.spread = core_of(times, shares)
     event.frequency, event.bandwidth = core_of(frequencies, shares)
+    event.steps, event.pitches = _participation(pixels, by_time, True), _participation(pixels, by_time, False)
     # The stretch is that with the greatest sum of what each pixel gives, less a part of what an average one does.
     needed = min(0.3 * raw / area, 1.0) + 0.02 * raw / area
     best, running, begun, first, last = -np.inf, 0.0, 0, 0, 0
@@ -174,63 +213,67 @@ def _place_event(pixels: Array, by_time: Array, event: Any) -> None:
         event.fmax = max(event.fmax, pixel.frequency + pixel.hertz)
 
 
-@kernel
-def _compare(pixels: Array, values: Array, sums: Array, delays: tuple[float, float], reading: Any) -> None:
-    """Measure one other detector, whose sums over these pixels are given by delay, and add its contributions."""
-    powers, own = sums.real**2 + sums.imag**2, 1e-30
-    best = powers.argmax()
-    delay = delays[0] + best * delays[1] if len(sums) > 1 else 0.0
+@inline
+def _compare(pixels: Array, values: Array, total: complex, delay: float, reading: Any) -> None:
+    """Measure one other detector, whose sum over these pixels at its best delay is given, and add its contributions."""
+    own = 1e-30
     for index, pixel in enumerate(pixels):
         clip = _clip(values[index])
-        term = np.conj(pixel.value * sums[best]) * values[index] * np.exp(2j * math.pi * pixel.frequency * delay)
+        term = (pixel.value * total).conjugate() * values[index] * _turned(pixel.frequency, delay)
         pixel.contribution += pixel.weight * term.real * clip
         pixel.raw += pixel.weight * term.real / pixel.scale
         own += pixel.weight * pixel.power
         reading.energy += pixel.weight * (values[index].real ** 2 + values[index].imag ** 2) * clip**2
-    reading.power = powers[best] / own
+    reading.power = (total.real**2 + total.imag**2) / own
+
+
+@inline
+def _delays_tried(sums: Array, run: tuple[int, int], count: int, evidence: float) -> float:
+    """−ln of the mean likelihood over the delays, against that of the best, whose logarithm is `evidence`."""
+    highest, mean = _power(sums, run, _best_delay(sums, run)) + 1e-30, 0.0
+    for delay in range(count):
+        mean += math.exp((_power(sums, run, delay) / highest - 1) * evidence) / count
+    return -math.log(mean)
 
 
 @kernel
 def measure(source: Any, anchor: Any, grids: Any, pairs: Array, rows: Array, gains: Array) -> tuple[Array, Array]:
     """An EVENT for each row (candidate, lane), and a READING for each row and other detector.
 
-    `pairs[detector]` is that detector's pair with the candidates' own. `gains[row, other]` is the share of the power
-    that counts as evidence, with which `delays` is averaged: it is the ln of the number of delays that were in effect
-    tried.
+    `pairs[other]` is that detector's pair with the candidates' own. `gains[row, other]` is the share of the power that
+    counts as evidence, with which `delays` is averaged: it is the ln of the number of delays that were in effect tried.
     """
-    others = [detector for detector in range(len(pairs)) if detector != source.detector]
-    events, readings = np.zeros(len(rows), EVENT), np.zeros((len(rows), len(others)), READING)
+    events, readings = np.zeros(len(rows), EVENT), np.zeros((len(rows), len(pairs)), READING)
     for row in range(len(rows)):
         event: Any = events[row]
-        candidate, grid = source.table[rows[row, 0]], grids.of_candidate[rows[row, 0]]
-        pixels = _describe(candidate, source)
-        times = np.array([pixel.time for pixel in pixels])
-        for place, index in enumerate(np.argsort(times, kind="mergesort")):
+        candidate, grid, most = source.table[rows[row, 0]], grids.of_candidate[rows[row, 0]], 1
+        for pair in pairs:
+            most = max(most, grids.n_delays[grid, pair])
+        pixels, values = np.zeros(candidate.n_pixels, PIXEL), np.zeros((len(pairs), candidate.n_pixels), np.complex128)
+        sums = np.zeros((len(pairs), PARTS + 1, most), np.complex128)
+        _describe(candidate, source, pixels)
+        for place, index in enumerate(_in_order_of_time(pixels)):
             pixels[index].part = place * PARTS // len(pixels)
-        values = [_read(candidate, source, anchor, detector, rows[row, 1]) for detector in others]
-        scans = [(grids.first_delay[grid, pairs[d]], grids.step[grid, pairs[d]]) for d in others]
-        sums = [
-            _sums_by_part(
-                pixels, values[other], scans[other][0], scans[other][1], grids.n_delays[grid, pairs[detector]]
+        for other in range(len(pairs)):
+            _read(candidate, source, anchor, other + (other >= source.detector), rows[row, 1], values[other])
+            _sum_by_part(pixels, values[other], _scan_of(grids, grid, pairs[other]), sums[other])
+        run = _best_run(pixels, sums, candidate.variance, np.zeros((2, PARTS + 1)))
+        pixels, total = pixels[: _keep_run(pixels, values, run)], 1e-30
+        for other in range(len(pairs)):
+            reading, scan, best = (
+                readings[row, other],
+                _scan_of(grids, grid, pairs[other]),
+                _best_delay(sums[other], run),
             )
-            for other, detector in enumerate(others)
-        ]
-        first, last = _best_run(pixels, sums, candidate.variance)
-        chosen = np.array([first <= pixel.part < last for pixel in pixels])
-        pixels, total = pixels[chosen], 1e-30
-        for other in range(len(others)):
-            reading, by_delay = readings[row, other], sums[other][last] - sums[other][first]
-            _compare(pixels, values[other][chosen], by_delay, scans[other], reading)
-            powers = _powers(sums[other], first, last)
-            losses = (powers / (powers.max() + 1e-30) - 1) * reading.power * gains[row, other] / candidate.variance
-            reading.delays, total = -math.log(np.exp(losses).mean()), total + powers.max()
+            delay = scan.first + best * scan.step if scan.count > 1 else 0.0
+            _compare(pixels, values[other], sums[other, run[1], best] - sums[other, run[0], best], delay, reading)
+            evidence = reading.power * gains[row, other] / candidate.variance
+            reading.delays = _delays_tried(sums[other], run, scan.count, evidence)
+            total += _power(sums[other], run, best)
         for pixel in pixels:
             pixel.contribution, pixel.raw = pixel.contribution / math.sqrt(total), pixel.raw / math.sqrt(total)
             event.area += pixel.weight
             event.excess += pixel.weight * (pixel.power / pixel.scale**2 - NOISE_POWER)
-        by_time = np.argsort(times[chosen], kind="mergesort")
-        _place_event(pixels, by_time, event)
-        event.steps = _participation(pixels, by_time, True)
-        event.pitches = _participation(pixels, np.arange(len(pixels)), False)
-        event.cost = 0 if last - first == PARTS else PART_COST
+        _place_event(pixels, event)
+        event.cost = 0 if run[1] - run[0] == PARTS else PART_COST
     return events, readings

@@ -49,17 +49,19 @@ def components(count: int, one: Array, other: Array) -> Array:
     return parent
 
 
-@kernel
 def link_points(x: Array, y: Array) -> Array:
-    """A label for each point, shared by points that chains of steps of length ≤ 1 connect. Coordinates are ≥ 0.
+    """A label for each point, shared by points that chains of steps of length ≤ 1 connect. Coordinates are ≥ 0."""
+    height = int(y.max()) + 3
+    cell = x.astype(np.int32) * height + y.astype(np.int32) + 1
+    return _link(x, y, cell, height, np.zeros(cell.max() + height + 4, np.int64))
 
-    The points are sorted into unit cells, stripe by stripe of x. A point's later neighbours then lie in two
+
+@kernel
+def _link(x: Array, y: Array, cell: Array, height: int, edges: Array) -> Array:
+    """The points are sorted into unit cells, stripe by stripe of x. A point's later neighbours then lie in two
     runs: the rest of its cell and the next, and three cells of the next stripe.
     """
     count = len(x)
-    height = int(y.max()) + 3
-    cell = x.astype(np.int32) * height + y.astype(np.int32) + 1
-    edges = np.zeros(cell.max() + height + 4, np.int64)
     for point in range(count):
         edges[cell[point] + 2] += 1
     for index in range(1, len(edges)):
