@@ -10,6 +10,7 @@ install: .venv/.installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	$(BIN)/python -m compileall -q src
+	$(BIN)/python -m stampas_core.pipeline.warm_up
 	touch $@
 
 demo: install

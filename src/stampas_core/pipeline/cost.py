@@ -15,14 +15,16 @@ from stampas_core.data.strain import records
 from stampas_core.injections.names import batches, waveforms_by_slug
 
 PAPER_AREA = 512 * 2048  # s × Hz
-START_UP = 30.0  # a job's imports and cached kernels
-SIMULATION, CONDITIONING = 0.75, 0.5
+START_UP = 25.0  # a job's imports and cached kernels
+SIMULATION, CONDITIONING = 0.4, 0.4
 # By format: F to read and transform 2²⁰ samples, and bytes per sample while a file is decoded whole. HDF5 never is.
 READING = {records.GWF: (5.5, 24), records.TEXT: (18.0, 46)}
 READING_HDF5 = (1.8, 0)
-LAYER = {"time-average": 0.31, "frequency-median": 0.48, "window-median": 0.4, "adaptive": 0.4, "local": 0.75}
-CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.63, 3.0, 0.09
+LAYER = {"time-average": 0.17, "frequency-median": 0.38, "window-median": 0.25, "adaptive": 0.25, "local": 0.32}
+CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.63, 1.0, 0.09
+FINDING = {"curves": 5.0, "ribbons": 2.0, "boxes": 0.7}
 SLIDE = {False: 0.5e-4, True: 2.7e-4}  # one window and finder against one other detector, without and with tracks
+READ_WINDOWS, READ_FALL = 200, 0.7  # the share of pixels that is read falls as this power, beyond so many windows
 WINDOWS_PER_INJECTION = {False: 2.4, True: 1.5}  # searched again, without and with a second pass
 FOLLOWING, FOLLOWED_STRETCH = 15.0, 2400  # F per event and detector; s
 REPORT, DRAWN_EVENTS = 500.0, 5  # F, with Snakemake's own start
@@ -69,7 +71,10 @@ class CostModel:
         self._band = settings.maps.window * (settings.maps.fmax - settings.maps.fmin) / (512 * 1980)
         self._layers = len(settings.resolutions)
         self._track_layers = len(settings.tracks.resolutions) if settings.tracks.enabled else 0
-        self._finding = self._band * (CLUSTERING + TRACKS_PER_LAYER * self._track_layers)
+        others = sum(cost for name, cost in FINDING.items() if getattr(settings, name).enabled)
+        self._finding = self._band * (
+            CLUSTERING + (TRACKS_PER_LAYER * self._track_layers + others if self._track_layers else 0)
+        )
         self._map_megabytes = 17.5 * self._layers * self._band
         self._origins = {detector: Origin.of(plan, detector) for detector in plan.detectors}
         origins = self._origins.values()
@@ -89,11 +94,17 @@ class CostModel:
     def _anchor(self, network: Network) -> float:
         return sum(self._maps(name) + LANES_PER_LAYER * self._layers * self._band for name in network.detectors)
 
+    def slide(self, network: Network) -> float:
+        """Of one window. With a second pass, a long search reads only the rarer of its candidates."""
+        detectors, windows = len(network.detectors), len(network.starts) * self._band
+        read = (1 + windows / READ_WINDOWS) ** -READ_FALL if self.plan.settings.coherent.two_passes else 1
+        return SLIDE[bool(self._track_layers)] * read * self._band * detectors * math.comb(detectors, 2)
+
     def download_strain(self, file: str) -> Cost:
         return Cost(START_UP + 500, 300)
 
     def find_lines(self, detector: str) -> Cost:
-        per_window = 1.6 * self._maps(detector, "frequency-median")
+        per_window = 0.9 * self._maps(detector, "time-average")
         windows = len(self.plan.line_sample(detector))
         jumps = min(windows, len(self.plan.data[detector].files))
         return Cost(START_UP + windows * per_window + jumps * self._jump([detector]), self._memory(3))
@@ -120,10 +131,9 @@ class CostModel:
         network = self.plan.networks[work.network]
         lags, detectors = len(self.plan.lag_blocks(network)[int(first_lag)]), len(network.detectors)
         slides = len(work.starts) * lags * network.window / self.plan.settings.background.minilag
-        each = SLIDE[bool(self._track_layers)] * self._band * detectors * math.comb(detectors, 2)
         return Cost(
-            base.units + slides * each,
-            base.megabytes + 0.2 * self._band * detectors * (2 * lags + len(work.starts)),
+            base.units + slides * self.slide(network),
+            base.megabytes + 0.05 * self._band * detectors * (2 * lags + len(work.starts)),
         )
 
     def merge_background(self) -> Cost:
