@@ -1,7 +1,7 @@
 """What `deep` costs on strain files, against simulated noise of the same band. Run it when idle.
 
-Each search covers two files of 4096 s for each detector. Its jobs' times are projected to 1,000 lags by the cost model's
-price of a slide, which does not depend on where the strain comes from.
+Each search covers two files of 4096 s for each detector. Its jobs' times are projected to 1,000 lags by the cost
+model's price of a slide, which does not depend on where the strain comes from.
 """
 
 import subprocess
