@@ -45,7 +45,7 @@ class Scan(NamedTuple):
 
     first: float
     step: float
-    count: int
+    delays: int
 
 
 @inline
@@ -100,13 +100,13 @@ def _sum_by_part(pixels: Array, values: Array, scan: Scan, sums: Array) -> None:
     """Fill sums[part, delay] with Σ w a* b exp(2πi f τ) over the parts before this one."""
     for index, pixel in enumerate(pixels):
         term, advance = pixel.weight * pixel.value.conjugate() * values[index] * _clip(values[index]), 1 + 0j
-        if scan.count > 1:
+        if scan.delays > 1:
             term, advance = term * _turned(pixel.frequency, scan.first), _turned(pixel.frequency, scan.step)
-        for delay in range(scan.count):
+        for delay in range(scan.delays):
             sums[pixel.part + 1, delay] += term
             term *= advance
     for part in range(PARTS):
-        for delay in range(scan.count):
+        for delay in range(scan.delays):
             sums[part + 1, delay] += sums[part, delay]
 
 
@@ -265,10 +265,10 @@ def measure(source: Any, anchor: Any, grids: Any, pairs: Array, rows: Array, gai
                 _scan_of(grids, grid, pairs[other]),
                 _best_delay(sums[other], run),
             )
-            delay = scan.first + best * scan.step if scan.count > 1 else 0.0
+            delay = scan.first + best * scan.step if scan.delays > 1 else 0.0
             _compare(pixels, values[other], sums[other, run[1], best] - sums[other, run[0], best], delay, reading)
             evidence = reading.power * gains[row, other] / candidate.variance
-            reading.delays = _delays_tried(sums[other], run, scan.count, evidence)
+            reading.delays = _delays_tried(sums[other], run, scan.delays, evidence)
             total += _power(sums[other], run, best)
         for pixel in pixels:
             pixel.contribution, pixel.raw = pixel.contribution / math.sqrt(total), pixel.raw / math.sqrt(total)
