@@ -256,7 +256,8 @@ def test_in_hard_noise_the_windows_left_out_change_no_trigger(hard, tmp_path, wa
     drawn = draw_injection(recovery.plan, Injected(waveform=waveform), "test", from_border % 7, 0.7).signal.source
     angles = {name: float(np.degrees(getattr(drawn, name))) for name in SOURCE[2:]}
     time = float(recovery.plan.main_network.owned[1, 1] + from_border)
-    outcome = recovery.outcome(placed(recovery, 35, waveform=waveform, time=time, **angles))
+    snr = 16 if waveform.startswith("ADI") else 24  # not far above the threshold, where the efficiency is decided
+    outcome = recovery.outcome(placed(recovery, snr, waveform=waveform, time=time, **angles))
     signal = {"waveform": waveform, "time": time, "hrss": float(outcome["hrss"]), **angles}
     clustered(plan := plan_of(**content, signals=[signal]), tmp_path)
     (block,) = plan.blocks
@@ -266,5 +267,5 @@ def test_in_hard_noise_the_windows_left_out_change_no_trigger(hard, tmp_path, wa
     event, same = join_events(triggers, plan.settings)[0], triggers["delay"] == outcome["delay"]
     assert np.isclose(triggers["snr_gamma"][same], outcome["snr_gamma"], rtol=1e-4).any()
     # A signal shifts its windows' PSD a little, and with it the noise's candidates that it is ranked among.
-    assert 10 < outcome["statistic"] == pytest.approx(event["statistic"], abs=1)
+    assert 10 < outcome["statistic"] == pytest.approx(event["statistic"], abs=0.5)
     assert [outcome[edge] for edge in BOX] == [event[edge] for edge in BOX]
