@@ -100,7 +100,7 @@ WILD = {
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_wild_quarter_of_an_hour_costs_only_its_windows(tmp_path, preset):
     """Whether or not the windows are left out, a signal elsewhere and the threshold are as in clean data."""
-    hrss, slack = (1.5e-22, 3) if preset == "deep" else (3e-21, 0.3)  # deep's statistic spans a wider range
+    hrss, slack = (1e-22, 3) if preset == "deep" else (3e-21, 0.3)  # deep's statistic spans a wider range
     signal = {"waveform": "ADI-A", "time": START + 2700, "hrss": hrss, "ra": 150, "dec": 45}
     settings = {"preset": preset, "signals": [signal], "clusters": {}, "maps": {"window": 512, "fmax": 200}}
     settings["coherent"] = PRESETS[preset]["coherent"]  # with its Rveto
