@@ -25,7 +25,7 @@ PER_WINDOW = ("find_clusters", "correlate_zero_lag", "correlate_slides")
 
 def write_files(folder: Path, extension: str, rate: int) -> dict[str, Any]:
     """Compressed, as GWOSC's are. A frame file is one frame."""
-    plan, detectors = simulated_plan(FILES * LENGTH, DEEP, {"maps": {"fmax": 0.45 * rate}}), {}
+    plan, detectors = simulated_plan(FILES * LENGTH, DEEP, {"maps": {"fmax": min(0.45 * rate, 4900)}}), {}
     for name in LINES:
         paths = []
         for start in range(START, START + FILES * LENGTH, LENGTH):
@@ -40,7 +40,7 @@ def write_files(folder: Path, extension: str, rate: int) -> dict[str, Any]:
 def measure(folder: Path, changes: dict[str, Any]) -> tuple[float, float]:
     """F per window for the three jobs that build maps, and the memory of the largest of them."""
     plan, unit = simulated_plan(FILES * LENGTH, DEEP, changes), measure_unit()
-    subprocess.run([*run_command(plan, folder, 2), "--until", *PER_WINDOW], check=True, capture_output=True)
+    subprocess.run([*run_command(plan, folder, 2), "--until", *PER_WINDOW[1:]], check=True, capture_output=True)
     jobs = [job for rule, each in usage_by_rule(folder).items() if rule in PER_WINDOW for job in each]
     return sum(job["cpu"] for job in jobs) / unit / len(plan.main_network.starts), max(job["megabytes"] for job in jobs)
 

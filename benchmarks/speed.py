@@ -19,7 +19,7 @@ from stampas_core.data.stream import StrainStream
 from stampas_core.finders.candidates import BOX, Candidates, pixel_centres
 from stampas_core.finders.distinct import Found, keep_distinct
 from stampas_core.finders.disturbances import Disturbances, shapes_of
-from stampas_core.finders.rarity import Population
+from stampas_core.finders.rarity import Population, is_worth_reading
 from stampas_core.finders.search import find_candidates
 from stampas_core.maps.builder import MapBuilder
 from stampas_core.maps.layers import MARGIN
@@ -65,8 +65,8 @@ class Timings:
     def maps_and_clusters(self) -> float:
         return self.half_transform + self.whitening + self.finding
 
-    def study(self, slides: int = 128_000, passes: int = 4) -> float:
-        """Per window: clusters, zero lag and two blocks of lags each build both detectors' maps."""
+    def study(self, slides: int = 128_000, passes: int = 3) -> float:
+        """Per window: clusters, zero lag and one block of lags each build both detectors' maps."""
         maps = self.conditioning + self.half_transform + self.whitening
         return 2 * (passes * maps + (passes - 1) * self.lanes + self.finding) + slides * self.slide
 
@@ -97,8 +97,9 @@ def measure(plan: Plan) -> tuple[Timings, Correlator, MapBuilder]:
         table = keep_distinct(map(Found, network.starts[:WINDOWS], network.owned, by_window), plan.settings)
         population = Population.of(table)
         population.fill_rarities(table, among_members=True)
-        table["rarity"] -= np.log(len(network.starts) / WINDOWS)  # as among a fortnight's candidates
-        kept.append(found.take(table))
+        for column in ("rarity", "quiet_rarity"):
+            table[column] -= np.log(len(network.starts) / WINDOWS)  # as among a fortnight's candidates
+        kept.append(found.take(table[is_worth_reading(table)] if plan.settings.coherent.two_passes else table))
         disturbances.append(Disturbances(shapes_of(table[population.is_disturbance(table)]), 256 * WINDOWS))
     stream, builder = StrainStream(plan, "L1"), builders[1]
     white = plan.settings.maps.psd == "local"

@@ -30,7 +30,7 @@ from stampas_core.settings.model import Settings
 from stampas_core.significance.events import join_events
 from stampas_core.storage import open_hdf5
 
-KEPT_BYTES = 550e6  # of maps kept from the finders for the coherent stage; the rest are built again
+KEPT_BYTES = 400e6  # of maps kept from the finders for the coherent stage; the rest are built again
 OVERRUN = 32  # s by which a track may run on beyond its signal
 SOURCE = ("time", "hrss", "ra", "dec", "psi", "inclination")
 FROM_TRIGGER = ("statistic", "p_lambda", "snr_gamma", "energy_ratio", "start", "end", "fmin", "fmax", "delay")

@@ -21,9 +21,9 @@ SIMULATION, CONDITIONING = 0.4, 0.4
 READING = {records.GWF: (5.5, 24), records.TEXT: (18.0, 46)}
 READING_HDF5 = (1.8, 0)
 LAYER = {"time-average": 0.17, "frequency-median": 0.38, "window-median": 0.25, "adaptive": 0.25, "local": 0.32}
-CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.63, 1.0, 0.09
+CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.63, 1.15, 0.09
 FINDING = {"curves": 5.0, "ribbons": 2.0, "boxes": 0.7}
-SLIDE = {False: 0.5e-4, True: 2.7e-4}  # one window and finder against one other detector, without and with tracks
+SLIDE = {False: 0.5e-4, True: 5.5e-4}  # one window and finder against one other detector, without and with tracks
 READ_WINDOWS, READ_FALL = 200, 0.7  # the share of pixels that is read falls as this power, beyond so many windows
 WINDOWS_PER_INJECTION = {False: 2.4, True: 1.5}  # searched again, without and with a second pass
 FOLLOWING, FOLLOWED_STRETCH = 15.0, 2400  # F per event and detector; s
@@ -104,7 +104,7 @@ class CostModel:
         return Cost(START_UP + 500, 300)
 
     def find_lines(self, detector: str) -> Cost:
-        per_window = 0.9 * self._maps(detector, "time-average")
+        per_window = 2.2 * self._maps(detector, "time-average")
         windows = len(self.plan.line_sample(detector))
         jumps = min(windows, len(self.plan.data[detector].files))
         return Cost(START_UP + windows * per_window + jumps * self._jump([detector]), self._memory(3))
