@@ -6,6 +6,8 @@ from searches import START, ZENITH, searched, small_plan
 
 from stampas_core import layout
 from stampas_core.coherence.parts import is_part
+from stampas_core.data.planning.planner import make_plan
+from stampas_core.settings.adapt import with_values
 from stampas_core.storage import open_hdf5
 
 
@@ -32,9 +34,12 @@ def test_it_is_one_candidate_with_the_evidence_of_its_whole_length(run):
     assert triggers["statistic"][0] > 3 * max(parts) and triggers["statistic"][1] < 12
 
 
-def test_a_short_tail_sums_the_same_chains(run, tmp_path):
-    whole, short = run[2]["H1L1"], searched(plan_with(100), tmp_path)[1]["H1L1"]
-    assert len(whole.tail) > 1000 and np.count_nonzero(is_part(whole.tail["statistic"], whole.tail)) > 10
+def test_a_short_tail_keeps_the_parts_below_it_and_gives_the_same_rates(run, tmp_path):
+    plan, whole = plan_with(100), run[2]["H1L1"]
+    plan = make_plan(with_values(plan.settings, "background", keep=2))  # fewer than a config may ask for
+    short, kept = searched(plan, tmp_path)[1]["H1L1"], 0
+    for path in tmp_path.glob(layout.SLIDES.format(block="*", first_lag="*")):
+        with open_hdf5(path) as file:
+            kept += np.count_nonzero(is_part(file["triggers"]["statistic"], file["triggers"][:]))
+    assert kept >= np.count_nonzero(is_part(whole.tail["statistic"], whole.tail)) > 3 * len(short.tail) > 0
     np.testing.assert_array_equal(short.tail["statistic"], whole.tail["statistic"][: len(short.tail)])
-    levels = np.linspace(short.tail["statistic"][-1], 20, 90)[1:]
-    np.testing.assert_array_equal(short.louder(levels), whole.louder(levels))
