@@ -169,12 +169,6 @@ def nearest(_: Any, a: Any) -> Any:
 
 
 @intrinsic
-def truncate(_: Any, a: Any) -> Any:
-    """Floats to integers, rounded towards zero."""
-    return _lanewise(a, _INTEGERS, (a,), lambda builder, x: builder.fptosi(x, _INTEGERS.llvm))
-
-
-@intrinsic
 def midway(_: Any, a: Any, b: Any) -> Any:
     """The mean of two vectors of bytes, rounded up."""
 

@@ -10,9 +10,9 @@ small box can take, so that every shape gives about as many false candidates. It
 
 import numpy as np
 
-from stampas_core.finders.candidates import PIXEL, Candidates
+from stampas_core.finders.candidates import PIXEL, Candidates, chessboard
 from stampas_core.finders.finder import Finder
-from stampas_core.maps.layers import MARGIN, Excess, Layer, WindowMaps
+from stampas_core.maps.layers import Excess, Layer, WindowMaps
 from stampas_core.settings.model import Settings
 from stampas_core.simd import LANES
 
@@ -78,16 +78,9 @@ def _best_apart(boxes: np.ndarray, excess: Excess) -> np.ndarray:
 
 
 def _pixels_of(box: np.void, layer: Layer, index: int) -> np.ndarray:
-    """Every other pixel, as on a chessboard. These are nearly independent, and hold nine tenths of what all do."""
     rows = np.arange(2 * box["cell"], 2 * (box["cell"] + box["cells"]))
     columns = np.arange(LANES * box["block"], LANES * (box["block"] + box["blocks"]))
-    row, column = np.meshgrid(rows, columns[~layer.notched[columns]], indexing="ij")
-    white = (row + column) % 2 == 0
-    pixels = np.zeros(np.count_nonzero(white), PIXEL)
-    pixels["layer"], pixels["row"], pixels["weight"] = index, row[white], 1
-    pixels["half_bin"] = 2 * (column[white] - MARGIN + layer.grid.low_bin)
-    pixels["value"] = layer.pixels[row[white], column[white]]
-    return pixels
+    return chessboard(layer, index, rows[:, None], columns)
 
 
 FINDER = Finder(

@@ -6,10 +6,10 @@ from typing import NoReturn
 import numpy as np
 
 from stampas_core.errors import BadData
-from stampas_core.finders.candidates import PIXEL, Candidates, pixel_centres
+from stampas_core.finders.candidates import Candidates, pixel_centres, plain_pixels
 from stampas_core.finders.finder import Finder
 from stampas_core.finders.linking import components, link_points, loud_pixels
-from stampas_core.maps.layers import MARGIN, Layer, WindowMaps
+from stampas_core.maps.layers import Layer, WindowMaps
 from stampas_core.settings.model import Settings
 from stampas_core.settings.search import Clusters
 
@@ -59,11 +59,7 @@ def _centres(layer: Layer, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _as_pixels(layer: Layer, index: int, flat: np.ndarray) -> np.ndarray:
-    pixels = np.zeros(len(flat), PIXEL)
-    pixels["row"], column = np.divmod(flat, layer.grid.width)
-    pixels["layer"], pixels["half_bin"] = index, 2 * (column - MARGIN + layer.grid.low_bin)
-    pixels["value"] = layer.pixels.ravel()[flat]
-    return pixels
+    return plain_pixels(layer, index, *np.divmod(flat, layer.grid.width))
 
 
 def _group(pixels: np.ndarray, labels: np.ndarray, window: int, resolutions: Sequence[float]) -> Candidates:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stampas_core.maps.layers import MARGIN, Layer
 from stampas_core.settings.model import hop_of
 
 PIXEL = np.dtype(
@@ -47,6 +48,21 @@ def pixel_centres(pixels: np.ndarray, resolutions: Sequence[float]) -> tuple[np.
     resolution = np.array(resolutions)[pixels["layer"]]
     hop = np.array([hop_of(value) for value in resolutions])[pixels["layer"]]
     return pixels["row"] * hop + resolution / 2, pixels["half_bin"] / (2 * resolution), resolution
+
+
+def plain_pixels(layer: Layer, index: int, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """These places of the layer with that index, each with a weight of 1."""
+    pixels = np.zeros(len(row), PIXEL)
+    pixels["layer"], pixels["row"], pixels["weight"], pixels["value"] = index, row, 1, layer.pixels[row, column]
+    pixels["half_bin"] = 2 * (column - MARGIN + layer.grid.low_bin)
+    return pixels
+
+
+def chessboard(layer: Layer, index: int, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """Every other unnotched pixel of an area. These are nearly independent, and hold nine tenths of what all do."""
+    row, column = np.broadcast_arrays(row, column)
+    kept = ((row + column) % 2 == 0) & ~layer.notched.take(column, mode="clip")  # a layer's edges count as notched
+    return plain_pixels(layer, index, row[kept], column[kept])
 
 
 def ranges(first: np.ndarray, counts: np.ndarray) -> np.ndarray:

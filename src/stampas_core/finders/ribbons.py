@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from stampas_core.compiled import inline, kernel
-from stampas_core.finders.candidates import PIXEL, Candidates
+from stampas_core.finders.candidates import PIXEL, Candidates, chessboard
 from stampas_core.finders.finder import Finder
 from stampas_core.maps.layers import MARGIN, Layer, WindowMaps
 from stampas_core.settings.model import Settings
@@ -35,7 +35,8 @@ PAD = 2 * LANES  # zeros beside each row
 
 
 def find_ribbons(maps: WindowMaps, settings: Settings) -> Candidates:
-    index = min(range(len(maps.layers)), key=lambda index: abs(math.log(maps.layers[index].grid.resolution)))
+    assert maps.excess
+    index = maps.excess.layer
     layer, parts, scores = maps.layers[index], [np.empty(0, PIXEL)], []
     excess = _excess(layer)
     for bins in CELL_BINS:
@@ -48,9 +49,7 @@ def find_ribbons(maps: WindowMaps, settings: Settings) -> Candidates:
                 parts.append(pixels)
                 scores.append(score)
     counts = np.array([len(part) for part in parts[1:]], int)
-    found = Candidates.describe(
-        np.concatenate(parts), counts, maps.start, [each.grid.resolution for each in maps.layers]
-    )
+    found = Candidates.describe(np.concatenate(parts), counts, maps.start, settings.resolutions)
     found.table["strength"] = scores
     return found
 
@@ -168,21 +167,10 @@ def _best_paths(thick: Array, totals: Array, best: Array, threshold: float) -> I
 
 
 def _pixels_of(path: Array, bins: int, layer: Layer, index: int) -> Array:
-    """Every other pixel, as for boxes."""
     step, cell, slope = path.T[:, :, None, None]
     within = np.arange(ROWS)[:, None]
-    row, column = np.broadcast_arrays(
-        step * ROWS + within,
-        MARGIN + (cell - PAD + _shear.py_func(slope, within)) * bins + np.arange(THICKNESS * bins),
-    )
-    row, column = (
-        each[((row + column) % 2 == 0) & (column >= 0) & (column < layer.grid.width)] for each in (row, column)
-    )
-    row, column = row[~layer.notched[column]], column[~layer.notched[column]]
-    pixels = np.zeros(len(row), PIXEL)
-    pixels["layer"], pixels["row"], pixels["weight"], pixels["value"] = index, row, 1, layer.pixels[row, column]
-    pixels["half_bin"] = 2 * (column - MARGIN + layer.grid.low_bin)
-    return pixels
+    column = MARGIN + (cell - PAD + _shear.py_func(slope, within)) * bins + np.arange(THICKNESS * bins)
+    return chessboard(layer, index, step * ROWS + within, column)
 
 
 FINDER = Finder(

@@ -28,7 +28,7 @@ def fitted_signals(maps: WindowMaps, ground: Ground, courses: Courses) -> Candid
     course = np.repeat(np.arange(len(courses.fits)), courses.fits["count"])[knot]
     part, parts = course * len(MULTIPLES) + readings["multiple"], len(courses.fits) * len(MULTIPLES)
     envelope = _envelope(courses, np.bincount(knot[own], readings["value"][own].real, len(courses.knots)))
-    shape = envelope[knot] * _relative_amplitude(maps, ground, courses.knots[["layer", "state"]][knot], readings)
+    shape = envelope[knot] * _relative_amplitude(maps, ground, courses.knots["layer"][knot], readings)
     values = readings["value"] * np.where(
         own, 1, np.minimum(1, HARMONIC_CEILING**0.5 / (abs(readings["value"]) + 1e-9))
     )
@@ -62,11 +62,11 @@ def _envelope(courses: Courses, in_phase: np.ndarray) -> np.ndarray:
     return ((so_far[high] - so_far[low] + PRIOR_PIXELS * mean) / (high - low + PRIOR_PIXELS)).clip(0.1)
 
 
-def _relative_amplitude(maps: WindowMaps, ground: Ground, knots: np.ndarray, readings: np.ndarray) -> np.ndarray:
+def _relative_amplitude(maps: WindowMaps, ground: Ground, own_layer: np.ndarray, readings: np.ndarray) -> np.ndarray:
     """Of a harmonic that is as strong as the course: its pixel may be shorter, and its noise another."""
     seconds, own = ground.resolution[readings["layer"]], readings["half_bin"] / MULTIPLES[readings["multiple"]]
     at_own, at_harmonic = (
         maps.spectrum[(half_bin / (2 * seconds * SPECTRUM_STEP) + 0.5).astype(int).clip(0, len(maps.spectrum) - 1)]
         for half_bin in (own, readings["half_bin"])
     )
-    return np.sqrt(seconds / ground.resolution[knots["layer"]] * np.minimum(at_own / at_harmonic, MOST_BOOST**2))
+    return np.sqrt(seconds / ground.resolution[own_layer] * np.minimum(at_own / at_harmonic, MOST_BOOST**2))
