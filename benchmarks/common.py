@@ -1,5 +1,6 @@
 """What the studies share: plans of simulated searches, and Markdown tables."""
 
+import math
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,6 +14,20 @@ START, DAY = 1185580818, 86_400
 LIGO = {"H1": {"noise": "O2-H1"}, "L1": {"noise": "O2-L1"}}
 LINES = {name: {"noise": f"O2-{name}-lines"} for name in LIGO}
 HARD = {name: {"noise": f"O3-{name}-lines", "artefacts": {"like": "O3b"}} for name in LIGO}
+PAPER = {  # hrss50 / 1e-22 on O2 data at 1 per 50 years, time-average and frequency-median (Macquet et al.)
+    "ADI-B": (3.26, 3.26),
+    "ECBC-A": (10.7, 9.95),
+    "ECBC-B": (8.61, 8.81),
+    "ECBC-C": (8.00, 8.64),
+    "ECBC-D": (8.95, 12.0),
+    "ECBC-E": (8.82, 11.2),
+    "ECBC-F": (7.83, 9.25),
+    "ISCOchirp-A": (81.7, 91.8),
+    "ISCOchirp-B": (20.1, 18.4),
+    "ISCOchirp-C": (10.6, 8.89),
+    "SG-C": (6.88, 4.34),
+    "WNB-A": (20.0, math.nan),
+}
 
 
 def simulated_plan(seconds: int, *changes: dict[str, Any]) -> Plan:

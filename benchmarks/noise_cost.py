@@ -6,8 +6,8 @@ Both noises get the same sources. Each is injected at amplitudes on a ladder of 
 are missed and found. Between them lies the amplitude at which it is just found, and hrss50 is the median of those.
 The errors come from resampling the sources, in pairs, and leave out the error of the thresholds.
 
-Every search and injection is kept in FOLDER, so a second call goes on from there, also with more `--sources`.
-What new code has outdated is run again.
+Every search and injection is kept in FOLDER, so a second call goes on from there. What new code has outdated is run
+again. `--only paper` compares with the paper's figures; docs/sensitivity.md gives its other options.
 """
 
 import argparse
@@ -16,13 +16,13 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import LIGO, START, print_table
+from common import LIGO, LINES, PAPER, START, print_table
 from real_pieces import write_stretch
 from resumable import FAR, HARD_NOISE, SECONDS, SEED, WAVEFORMS, resume, study_plan
 from scipy import special
@@ -46,15 +46,25 @@ COMPARISONS = {
     "virgo": ("O2-measured-V1", "O2-measured"),
     "real": ("real-pieces", "real-twin"),
     "hard": ("O3-hard", "O3-floor"),
+    "paper": ("O2-hard", "O2-floor"),
 }
 PIECES_FAR = 200.0  # per year
 STEP = math.log(1.15)  # between rungs
 SHAPES = ("patch", "jitter", "harmonics", "spindown", "pulses", "sweep")  # random: each source is another member
+LENGTHS = {"1s": ("sweep", 1), "3000s": ("spindown", 3000)}  # the shortest and the longest: a family, and a duration
 # Where to start; it only changes the cost.
-FIRST_SNR = dict(zip(WAVEFORMS + SHAPES, (13, 13, 21, 18, 50, 26, 24, 20, 20, 15, 13), strict=True))
+FIRST_SNR = dict(zip(WAVEFORMS + SHAPES, (12, 12, 18, 15, 47, 26, 26, 18, 19, 15, 11), strict=True))
+FIRST_SNR |= {"ECBC-A": 19, "ECBC-B": 19, "ECBC-D": 15, "ECBC-F": 17, "SG-C": 12, "inspiral": 16, "1s": 11, "3000s": 24}
+FIRST_SNR |= {"ISCOchirp-A": 20, "ISCOchirp-B": 20, "ISCOchirp-C": 20}
 LOST = 8  # a source that is missed at this many times that SNR is never found
 SMOOTHING, RESAMPLES = 0.25, 1000  # in ln hrss; see `median_of`
-PLASTIC = 0.7548776662466927  # its multiples spread evenly, and not in step with the shuffles
+HEADLINE = [name for name in PAPER if name.startswith(("ADI", "ECBC", "SG"))]  # those like the paper's own waveforms
+
+
+def model_of(name: str) -> Injected:
+    if name not in LENGTHS:
+        return Injected(waveform=name)
+    return Injected(waveform=LENGTHS[name][0], parameters={"duration": LENGTHS[name][1]}, name=name)
 
 
 def just_found(statistic_at: Callable[[int], float], threshold: float, start: int, highest: int) -> float:
@@ -90,7 +100,9 @@ def median_of(levels: np.ndarray) -> np.ndarray:
 class Search:
     """One stretch of noise with its background, and the injections made in it so far."""
 
-    def __init__(self, plan: Plan, folder: Path) -> None:
+    def __init__(self, plan: Plan, folder: Path, drawn_for: Plan | None = None) -> None:
+        """The sources are those that the plan `drawn_for` would inject, or else this one."""
+        self._drawn_for = drawn_for or plan
         self.plan, self.folder, self._record = plan, folder, folder / "trials.json"
         self._key = digest([resume(plan, folder, "merge_background"), code_hash("inject", signals=True)])
         stored = json.loads(self._record.read_text()) if self._record.exists() else {}
@@ -101,16 +113,19 @@ class Search:
         return Recovery(self.plan, self.folder)
 
     def statistic(self, injection: Injection) -> float:
-        name = f"{injection.signal.model.waveform} {injection.signal.source}"
+        name = f"{injection.signal.model.label} {injection.signal.source}"
         if name not in self._trials:
             self._trials[name] = float(self.recovery.outcome(injection)["statistic"])
             write_atomically(self._record, json.dumps({"key": self._key, "trials": self._trials}, indent=0))
         return self._trials[name]
 
-    def level(self, waveform: str, number: int, threshold: float, guess: float) -> tuple[float, float]:
-        """ln hrss and ln SNR at which a source is just found. Its ladder is the same in every noise."""
-        stratum = (0.5 + number * PLASTIC) % 1
-        source = draw_injection(self.plan, Injected(waveform=waveform), f"paired {waveform}", number, stratum)
+    def level(self, waveform: str, place: tuple[int, int], threshold: float, guess: float) -> tuple[float, float]:
+        """ln hrss and ln SNR at which a source is just found. Its ladder is the same in every noise.
+
+        `place` is its number, and how many there are. Together they spread evenly over the detectors' response.
+        """
+        number, stratum = place[0], (place[0] + 0.5) / place[1]
+        source = draw_injection(self._drawn_for, model_of(waveform), f"paired {waveform}", number, stratum)
         offset = random_stream(self.plan.settings.seed, "ladder", waveform, number).random()
         unit = math.log(self.recovery.snr(source))
         start, highest = (round((snr - unit) / STEP - offset) for snr in (guess, math.log(LOST * FIRST_SNR[waveform])))
@@ -136,35 +151,49 @@ def pooled(backgrounds: list[Background]) -> Background:
     histogram = backgrounds[0].histogram.copy()
     histogram["count"] = np.sum([each.histogram["count"] for each in backgrounds], axis=0)
     tail = loudest_first(np.concatenate([each.tail for each in backgrounds]))
-    return Background(tail, histogram, np.concatenate([each.slide_livetime for each in backgrounds]))
+    return replace(
+        backgrounds[0],
+        tail=tail,
+        histogram=histogram,
+        slide_livetime=np.concatenate([each.slide_livetime for each in backgrounds]),
+    )
 
 
 def measure(name: str, arguments: argparse.Namespace, plainer: Measured | None) -> Measured:
-    """Several stretches of one noise share a threshold, and take the sources in turn."""
     plans, far = plans_of(name, arguments), arguments.pieces_far if name.startswith("real") else arguments.far
     searches = [Search(plan, arguments.folder / name / f"seed-{plan.settings.seed}") for plan in plans]
+    return measure_in(searches, far, arguments, plainer)
+
+
+def measure_in(searches: list[Search], far: float, arguments: argparse.Namespace, plainer: Measured | None) -> Measured:
+    """Several stretches of one noise share a threshold, and take the sources in turn."""
     background = pooled([read_backgrounds(each.folder)[each.plan.main_network.name] for each in searches])
     if math.isinf(threshold := background.threshold(far)):
-        sys.exit(f"{name} has too little background for {far:g} per year")
-    levels = np.full((2, len(arguments.waveforms), arguments.sources), np.nan)
+        sys.exit(f"{searches[0].folder} has too little background for {far:g} per year")
+    levels, stretches = np.full((2, len(arguments.waveforms), arguments.sources), np.nan), len(searches)
     expected = np.log([[FIRST_SNR[waveform]] * arguments.sources for waveform in arguments.waveforms])
     if plainer:
         expected = np.where(np.isfinite(plainer.levels[1]), plainer.levels[1], expected)
-    for first in range(len(plans)):
+    for first in range(stretches):
         search = searches.pop(0)  # its maps are freed before the next one's are made
         for row, waveform in enumerate(arguments.waveforms):
-            for number in range(first, arguments.sources, len(plans)):
+            for number in reversed(range(first, arguments.sources, stretches)):
                 errors = levels[1, row] - expected[row]
                 guess = expected[row, number] + np.median([0, *errors[np.isfinite(errors)]])
-                levels[:, row, number] = search.level(waveform, number, threshold, guess)
-            print(f"{name}, {waveform}: {time.process_time():.0f} CPU-s so far", file=sys.stderr, flush=True)
-    return Measured(threshold, far * background.livetime / YEAR, levels)
+                levels[:, row, number] = search.level(waveform, (number, arguments.sources), threshold, guess)
+            print(f"{search.folder}, {waveform}: {time.process_time():.0f} CPU-s so far", file=sys.stderr, flush=True)
+    return Measured(threshold, far * (background.combined or background).livetime / YEAR, levels)
+
+
+def for_drawing(waveforms: list[str]) -> dict[str, Any]:
+    """The part of a config that lets sources be drawn."""
+    return {"injections": {"waveforms": [model_of(name).model_dump() for name in waveforms], "far": 1e6}}
 
 
 def plans_of(name: str, arguments: argparse.Namespace) -> list[Plan]:
     def plan(noise: dict[str, Any], seed: int = arguments.seed) -> Plan:
-        injections = {"waveforms": arguments.waveforms, "far": 1e6, "limits": False}  # for drawing sources only
-        return study_plan(noise, {"seed": seed, "preset": arguments.preset, "injections": injections})
+        changes = {"seed": seed, "preset": arguments.preset, "maps": {"fmax": arguments.fmax}}
+        return study_plan(noise, changes, for_drawing(arguments.waveforms))
 
     if name.startswith("real"):
         seeds = range(arguments.seed, arguments.seed + arguments.shuffles)
@@ -174,6 +203,7 @@ def plans_of(name: str, arguments: argparse.Namespace) -> list[Plan]:
     curves = {site: {"noise": str(path.resolve())} for site, path in zip((*LIGO, "V1"), arguments.curves, strict=False)}
     detectors = {
         "O2-floor": LIGO,
+        "O2-hard": {site: entry | {"artefacts": {"like": "O3b"}} for site, entry in LINES.items()},
         "O2-measured": {site: entry for site, entry in curves.items() if site in LIGO},
         "O2-measured-V1": curves,
         "O3-floor": {site: {"noise": f"O3-{site}"} for site in LIGO},
@@ -222,6 +252,17 @@ def print_comparison(names: tuple[str, str], measured: dict[str, Measured], wave
         print(f"{name}: threshold {measured[name].threshold:.2f}, from {measured[name].events:.1f} background events")
 
 
+def print_gains(names: tuple[str, str], measured: dict[str, Measured], waveforms: list[str]) -> None:
+    """The distance, over that of the better of the paper's two searches."""
+    known = [row for row, waveform in enumerate(waveforms) if waveform in PAPER]
+    headline = [row for row in known if waveforms[row] in HEADLINE]
+    paper = np.log([np.nanmin(PAPER.get(waveform, 1)) * 1e-22 for waveform in waveforms])
+    gains = [paper[:, None] - measured[name].medians[0] for name in reversed(names)]
+    rows = [[waveforms[row], *(cell(each[row]) for each in gains)] for row in known]
+    mean = [f"Geometric mean of {len(headline)}", *(cell(each[headline].mean(axis=0)) for each in gains)]
+    print_table(["Waveform", *(f"Gain on the paper, {name}" for name in reversed(names))], [*rows, mean])
+
+
 def print_glitch_rates(plan: Plan) -> None:
     """Storms make some hours much calmer than others."""
     for detector in plan.detectors:
@@ -233,13 +274,14 @@ def print_glitch_rates(plan: Plan) -> None:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", nargs="+", choices=COMPARISONS, default=list(COMPARISONS), help="comparisons")
+    parser.add_argument("--only", nargs="+", choices=COMPARISONS, default=list(COMPARISONS)[:-1], help="comparisons")
     parser.add_argument("--curves", nargs=3, type=Path, default=[], metavar=("H1", "L1", "V1"), help="measured O2 ASDs")
     parser.add_argument("--pieces", type=Path, help="see real_pieces.py")
     parser.add_argument("--waveforms", nargs="+", choices=FIRST_SNR, default=list(WAVEFORMS))
     parser.add_argument("--sources", type=int, default=20, help="of each waveform")
     parser.add_argument("--shuffles", type=int, default=5, help="of the real pieces, each with a Gaussian twin")
     parser.add_argument("--seconds", type=int, default=SECONDS, help="of each simulated noise")
+    parser.add_argument("--fmax", type=float, default=400)
     parser.add_argument("--far", type=float, default=FAR, help="per year, in simulated noise")
     parser.add_argument("--pieces-far", type=float, default=PIECES_FAR, help="per year, in the pieces and their twins")
     parser.add_argument("--seed", type=int, default=SEED)
@@ -259,7 +301,9 @@ def main() -> None:
             if name not in measured:
                 measured[name] = measure(name, arguments, measured.get(plainer))
         print_comparison((noise, plainer), measured, arguments.waveforms)
-        if comparison == "hard":
+        if comparison == "paper":
+            print_gains((noise, plainer), measured, arguments.waveforms)
+        if comparison in ("hard", "paper"):
             print_glitch_rates(*plans_of(noise, arguments))
 
 

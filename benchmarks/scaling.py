@@ -47,6 +47,7 @@ def run(folder: Path, changes: dict[str, Any], days: float, lags: int | str, win
     subprocess.run(run_command(plan, folder, 2), check=True, capture_output=True)
     wall, usage, model = time.monotonic() - started, usage_by_rule(folder), CostModel(plan)
     cpu = children_cpu() - cpu
+    unit = (unit + measure_unit()) / 2  # before and after
     expected = {
         rule: unit * sum(getattr(model, rule)(**job).units for job in jobs) for rule, jobs in list_jobs(plan).items()
     }

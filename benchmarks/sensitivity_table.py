@@ -1,30 +1,16 @@
-"""The paper's table beside ours, from finished runs of the three study configs, and what Rveto does in the first."""
+"""The paper's table beside ours, from finished runs of its two study configs, and what Rveto does in the first."""
 
 import argparse
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import print_table
+from common import PAPER, print_table
 
 from stampas_core import layout
 from stampas_core.storage import open_hdf5
 
-PRESETS = ("paper-time-average", "paper-frequency-median", "deep")
-PAPER = {  # hrss50 / 1e-22 on O2 data at 1 per 50 years, time-average and frequency-median (Macquet et al.)
-    "ADI-B": (3.26, 3.26),
-    "ECBC-A": (10.7, 9.95),
-    "ECBC-B": (8.61, 8.81),
-    "ECBC-C": (8.00, 8.64),
-    "ECBC-D": (8.95, 12.0),
-    "ECBC-E": (8.82, 11.2),
-    "ECBC-F": (7.83, 9.25),
-    "ISCOchirp-A": (81.7, 91.8),
-    "ISCOchirp-B": (20.1, 18.4),
-    "ISCOchirp-C": (10.6, 8.89),
-    "SG-C": (6.88, 4.34),
-    "WNB-A": (20.0, np.nan),
-}
+PRESETS = ("paper-time-average", "paper-frequency-median")
 
 
 def cell(value: float, error: float = np.nan) -> str:
@@ -38,38 +24,14 @@ def compare(runs: Path) -> None:
         for column in ("hrss50", "hrss50_error")
     )
     paper = pd.DataFrame(PAPER).T.reindex(ours.index)
-    presets, deep = ours[list(PRESETS[:2])].min(axis=1), ours["deep"]
-    ratios = pd.concat([presets / paper.min(axis=1), paper.min(axis=1) / deep, presets / deep], axis=1)
-    header = [
-        "Waveform",
-        "Paper TA",
-        "Paper FM",
-        "Our TA",
-        "Our FM",
-        "`deep`",
-        "SNR 8",
-        "Ours / paper",
-        "Gain on paper",
-        "Gain on ours",
-    ]
+    ratios = ours.min(axis=1) / paper.min(axis=1)
     rows = [
-        [
-            name,
-            *map(cell, paper.loc[name]),
-            *map(cell, ours.loc[name], errors.loc[name]),
-            cell(tables[2]["hrss_snr8"][name] * 1e22),
-            *map(cell, ratios.loc[name]),
-        ]
+        [name, *map(cell, paper.loc[name]), *map(cell, ours.loc[name], errors.loc[name]), cell(ratios[name])]
         for name in ours.index
     ]
-    print_table(header, rows)
+    print_table(["Waveform", "Paper TA", "Paper FM", "Our TA", "Our FM", "Ours / paper"], rows)
     comparable = [name for name in PAPER if not name.startswith("ISCO")]
-    print(
-        f"\nGeometric mean of ours / paper, without the stand-ins: {np.exp(np.log(ratios[0][comparable]).mean()):.2f}"
-    )
-    print(
-        f"Geometric mean gain on the paper, also without WNB-A: {np.exp(np.log(ratios[1][comparable[:-1]]).mean()):.2f}"
-    )
+    print(f"\nGeometric mean of ours / paper, without the stand-ins: {np.exp(np.log(ratios[comparable]).mean()):.2f}")
     print("Thresholds:", *(f"{table['threshold'].iloc[0]:.2f}" for table in tables))
 
 

@@ -9,6 +9,7 @@ CLUSTER_BLOCK = "results/clusters/{detector}/{block}.h5"
 CLUSTERS = "results/clusters/{detector}.h5"
 ZERO_LAG = "work/zero_lag/{block}.h5"
 SLIDES = "work/slides/{block}/{first_lag}.h5"
+COMBINED_SLIDES = "work/combined/{block}/{first}.h5"
 AMPLITUDES = "work/injections/{waveform}/amplitudes.h5"
 INJECTED = "work/injections/{waveform}/{first}.h5"
 

@@ -41,7 +41,7 @@ SHAPES = {"seed": st.integers(0, 1000), "rows": st.integers(3, 150), "bins": st.
 def test_time_average_agrees_with_its_twin(seed, rows, bins):
     halves, values, keep, out = random_map(seed, rows, bins)
     live = np.random.default_rng(seed).uniform(0.5, 1, rows).astype("f4")
-    kernels.whiten_by_time_average(*halves, live, keep, 32, out)
+    kernels.whiten_by_time_average(halves, live, keep, 32, out)
     distance = np.abs(np.subtract.outer(np.arange(rows), np.arange(rows)))
     near = (distance > 0) & (distance <= 32)
     psd = near @ np.abs(values[:, keep > 0]) ** 2 / (near @ live)[:, None]
@@ -52,7 +52,7 @@ def test_time_average_agrees_with_its_twin(seed, rows, bins):
 @given(half=st.integers(1, 11), **SHAPES)
 def test_frequency_median_agrees_with_scipy(seed, rows, bins, half):
     halves, values, keep, out = random_map(seed, rows, bins)
-    kernels.whiten_by_frequency_median(*halves, np.ones(rows, "f4"), keep, MARGIN, bins, half, out)
+    kernels.whiten_by_frequency_median(halves, np.ones(rows, "f4"), keep, (MARGIN, bins), half, out)
     psd = ndimage.median_filter(np.abs(values[:, keep > 0]) ** 2, (1, 2 * half + 1), mode="mirror") / np.log(2)
     np.testing.assert_allclose(out.view("c8")[:, keep > 0], values[:, keep > 0] / np.sqrt(psd), rtol=1e-5)
 
@@ -62,7 +62,7 @@ def test_counts_above_the_frequency_median_agree_with_scipy(seed, rows, bins, ha
     halves, values, keep, _ = random_map(seed, rows, bins)
     power, chosen, counts = np.abs(values[::2, keep > 0]) ** 2, np.arange(0, rows, 2), np.zeros(len(keep), "i4")
     factors = np.random.default_rng(seed).uniform(0.3, 0.6, len(chosen)).astype("f4")
-    kernels.count_above_frequency_median(*halves, chosen, factors, MARGIN, bins, half, counts)
+    kernels.count_above_frequency_median(halves, chosen, factors, (MARGIN, bins), half, counts)
     ratio = factors[:, None] * power / ndimage.median_filter(power, (1, 2 * half + 1), mode="mirror")
     assert np.all((np.sum(ratio > 1.00001, 0) <= counts[keep > 0]) & (counts[keep > 0] <= np.sum(ratio > 0.99999, 0)))
 
@@ -71,14 +71,14 @@ def test_counts_above_the_frequency_median_agree_with_scipy(seed, rows, bins, ha
 def test_median_over_time_agrees_with_numpy(seed, rows, bins):
     halves, values, keep, _ = random_map(seed, rows, bins)
     expected = np.quantile(np.abs(values[:, keep > 0]) ** 2, 0.5, axis=0, method="lower")
-    np.testing.assert_allclose(kernels.median_power(*halves, np.arange(rows))[keep > 0], expected, rtol=1e-5)
+    np.testing.assert_allclose(kernels.median_power(halves, np.arange(rows))[keep > 0], expected, rtol=1e-5)
 
 
 @given(share=st.floats(0, 0.999), **SHAPES)
 def test_any_rank_over_time_agrees_with_sorting(seed, rows, bins, share):
     halves, values, keep, _ = random_map(seed, rows, bins)
     expected = np.sort(np.abs(values[:, keep > 0]) ** 2, axis=0)[int(share * rows)]
-    found = kernels.ranked_power(*halves, np.arange(rows), int(share * rows) + 1)
+    found = kernels.ranked_power(halves, np.arange(rows), int(share * rows) + 1)
     np.testing.assert_allclose(found[keep > 0], expected, rtol=1e-5)
 
 

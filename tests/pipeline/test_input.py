@@ -117,7 +117,7 @@ def test_init_gives_a_folder_with_the_whole_dag(tmp_path):
     with (folder / "config.yaml").open("a") as config:
         config.write(f"injections: {INJECTIONS}\n")
     graph = call([*SNAKEMAKE, "--dag", "--profile", "slurm"], cwd=folder)
-    assert set(re.findall(r'label = "(\w+)', graph)) == {*RULES, "all"} - {DOWNLOAD}
+    assert set(re.findall(r'label = "(\w+)', graph)) == {*RULES, "all"} - {DOWNLOAD, "slide_combined"}
     assert not (folder / "results").exists()
 
 

@@ -103,6 +103,7 @@ CHANGES = {
     "target.ra": (31, COHERENT),
     "target.dec": (46, COHERENT),
     "target.on_source": ([T + 50, T + 150], COHERENT),
+    "target.combined_days": (0.001, COHERENT - {"correlate_slides"} | {"slide_combined"}),
     "signals.waveform": ("ADI-B", ALL),
     "signals.parameters": ({"mass": 6}, ALL),
     "signals.time": (T + 51, ALL),
@@ -137,6 +138,9 @@ def before_and_after(key):
     section, name, value = key.split(".")[0], key.split(".")[-1], CHANGES[key][0]
     if section == "signals":
         return {"signals": [SIGNAL]}, {"signals": [SIGNAL | {name: value}]}
+    if name == "combined_days":
+        on_source = {"target": TARGET | {"on_source": [T + 50, T + 70]}, "coherent": {"statistic": "likelihood"}}
+        return on_source, {"target": {name: value}}
     if ".stretches." in key:
         return [{"detectors": {"H1": {"artefacts": {"stretches": [STRETCH | new]}}}} for new in ({}, {name: value})]
     if key.startswith("injections.waveforms"):

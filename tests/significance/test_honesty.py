@@ -57,6 +57,18 @@ def test_deep_is_honest_in_hard_noise(tmp_path):
     assert_poisson(sum(count_triggers(plan, tmp_path) for plan in plans), EXPECTED * len(plans))
 
 
+@pytest.mark.study
+@pytest.mark.parametrize("detectors", [simulated("H1", "L1"), ROUGH], ids=["Gaussian", "rough"])
+def test_the_combined_map_is_honest(tmp_path, detectors):
+    """Half of each span is on source, and the combined map gives most of the loudest triggers there."""
+    target = {**ZENITH, "on_source": [START + 300, START + 800], "combined_days": 0.15}
+    settings = {"preset": "deep", "target": target, "maps": {"window": 128, "fmax": 120}}
+    plans, expected = [small_plan(1100, detectors, seed=seed, **settings) for seed in range(24)], np.array([0.3, 1, 3])
+    triggers = np.concatenate([searched(plan, tmp_path)[0] for plan in plans])
+    assert triggers["combined"][triggers["far"] * 500 / YEAR <= 1].mean() > 0.5
+    assert_poisson((triggers["far"][:, None] * 500 / YEAR <= expected).sum(axis=0), expected * len(plans))
+
+
 @pytest.mark.slow
 def test_with_vetoes_and_time_that_only_some_detectors_share(tmp_path):
     detectors = simulated("H1", "L1", "V1")

@@ -16,6 +16,21 @@ rule correlate_slides:
     shell: "{params.command} > {log:q} 2>&1"
 
 
+step = Directives(search, "slide_combined")
+
+rule slide_combined:
+    """Search the combined map in some slides of a block's windows."""
+    input: unpack(step.inputs)
+    output: step.files
+    params: **step.params
+    priority: step.priority
+    resources: **step.resources
+    log: step.log
+    benchmark: step.benchmark
+    conda: step.conda
+    shell: "{params.command} > {log:q} 2>&1"
+
+
 step = Directives(search, "correlate_zero_lag")
 
 rule correlate_zero_lag:

@@ -36,7 +36,7 @@ from stampas_core.finders import chirplets
 from stampas_core.finders.candidates import BOX, Candidates, pixel_centres, ranges
 from stampas_core.finders.disturbances import Disturbances
 from stampas_core.finders.duplicates import BAND_SHARE, SHARE
-from stampas_core.maps.layers import SPECTRUM_STEP
+from stampas_core.maps.layers import SPECTRUM_STEP, WindowMaps
 from stampas_core.settings.model import hop_of
 from stampas_core.simd import LANES, vectors
 from stampas_core.waveforms.geometry import arrival_delay
@@ -53,6 +53,7 @@ class Window:
     maps: LaneMaps
     spectra: np.ndarray  # [detector, frequency]
     candidates: list[np.ndarray]
+    originals: Sequence[WindowMaps] = ()  # by detector, as they were before they were laid on the lanes
 
 
 class Correlator:

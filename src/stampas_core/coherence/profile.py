@@ -12,7 +12,7 @@ from stampas_core.coherence.slides import Pairing
 from stampas_core.data.planning.plan import Plan
 from stampas_core.finders.candidates import pixel_centres
 from stampas_core.finders.chirplets import REACH, STEEPEST, row_taps
-from stampas_core.maps.layers import MARGIN, SPECTRUM_STEP, WindowMaps
+from stampas_core.maps.layers import MARGIN, SPECTRUM_STEP, Layer, WindowMaps
 from stampas_core.waveforms.geometry import arrival_delay
 
 DELAYS = 801  # in the scan of one pair
@@ -40,13 +40,21 @@ def placements_of(plan: Plan, trigger: np.void) -> dict[str, Placement]:
     } | {found_in: Placement(int(trigger["window"]))}
 
 
+def shifted_rows(layer: Layer, duration: int, rows: np.ndarray, shift: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that lie `shift` seconds later round a window, and which of them are to be conjugated.
+
+    Those stand in for segments that would cross the window's end, and come from its middle, as in lanes.py.
+    """
+    circle = round(duration / layer.grid.hop)
+    rows = (rows + round(shift / layer.grid.hop)) % circle
+    crossing = rows >= len(layer.pixels)
+    return np.where(crossing, rows - circle // 2, rows), crossing
+
+
 def read_shifted(maps: WindowMaps, layer: int, rows: np.ndarray, columns: np.ndarray, shift: int) -> np.ndarray:
-    """Plain pixels, `shift` seconds later. Segments that would cross the window's end are its middle's, conjugated."""
-    pixels, hop = maps.layers[layer].pixels, maps.layers[layer].grid.hop
-    circle = round(maps.duration / hop)
-    rows = (rows + round(shift / hop)) % circle
-    crossing = rows >= len(pixels)
-    values = pixels[np.where(crossing, rows - circle // 2, rows), columns]
+    """Plain pixels, `shift` seconds later."""
+    rows, crossing = shifted_rows(maps.layers[layer], maps.duration, rows, shift)
+    values = maps.layers[layer].pixels[rows, columns]
     return np.where(crossing, values.conj(), values)
 
 

@@ -6,17 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from stampas_core import layout
+from stampas_core.coherence.combined.schedule import Schedule
+from stampas_core.coherence.combined.search import CombinedSearch, Harvest
 from stampas_core.coherence.correlator import RESULT, Correlator, Window
 from stampas_core.coherence.lanes import LaneMaps
 from stampas_core.coherence.parts import loudest_and_parts
 from stampas_core.coherence.slides import Livetime, Pairing
-from stampas_core.coherence.triggers import locate, loudest_first, make_triggers
+from stampas_core.coherence.triggers import locate, loudest_first, make_triggers, trigger_type
 from stampas_core.data.planning.plan import Block, Network, Plan
 from stampas_core.finders.candidates import Candidates
 from stampas_core.finders.disturbances import Disturbances
 from stampas_core.finders.left_out import as_analysed
-from stampas_core.finders.rarity import is_worth_reading
-from stampas_core.finders.stored import read_disturbances, read_table, with_pixels
+from stampas_core.finders.rarity import to_be_read
+from stampas_core.finders.stored import as_datasets, read_disturbances, read_table, with_pixels
 from stampas_core.maps.builder import grids_of
 from stampas_core.maps.layers import WindowMaps
 from stampas_core.maps.lines import notched_builder
@@ -42,14 +44,13 @@ class Anchors:
         tables: Sequence[np.ndarray],
         band: tuple[float, float] = (0, np.inf),
     ) -> Window:
-        start, spectra = network.starts[index], []
-        for detector, window in enumerate(maps):
+        start, originals = network.starts[index], list(maps)
+        for detector, window in enumerate(originals):
             self._lanes.fill(detector, window, *band)
-            spectra.append(window.spectrum)
         near = [
             table[(table["event_end"] > start) & (table["event_start"] < start + network.window)] for table in tables
         ]
-        return Window(index, self._lanes, np.array(spectra), near)
+        return Window(index, self._lanes, np.array([window.spectrum for window in originals]), near, originals)
 
 
 def zero_lag_triggers(
@@ -74,7 +75,8 @@ def zero_lag_triggers(
     return loudest_first(np.concatenate(parts))
 
 
-def _windows_of(plan: Plan, folder: Path, block: Block) -> Iterator[Window]:
+def _windows_of(plan: Plan, folder: Path, block: Block, only: np.ndarray | None = None) -> Iterator[Window]:
+    """Those that are analysed, or of these `only` the ones with the given indices."""
     network = plan.networks[block.network]
     start, end = next(segment for segment in network.segments if segment[0] <= block.starts[0] < segment[1])
     same_segment = network.starts[(network.starts >= start) & (network.starts < end)]  # an event may fill it
@@ -89,7 +91,7 @@ def _windows_of(plan: Plan, folder: Path, block: Block) -> Iterator[Window]:
         Anchors(plan),
     )
     for index, start in enumerate(block.starts, block.first):
-        if network.kept[index]:
+        if network.kept[index] and (only is None or index in only):
             yield anchors.prepare(network, index, (builder.build(start) for builder in builders), tables)
 
 
@@ -97,9 +99,7 @@ def _candidates_for(plan: Plan, folder: Path, block: Block, pairing: Pairing) ->
     detector = pairing.network.detectors[pairing.own]
     sources = pairing.network.starts[pairing.sources(block.first + np.arange(len(block.starts)))]
     table = read_table(folder, detector, np.unique(sources))
-    return with_pixels(
-        plan, folder, detector, table[is_worth_reading(table)] if plan.settings.coherent.two_passes else table
-    )
+    return with_pixels(plan, folder, detector, to_be_read(table, plan.settings))
 
 
 def _disturbances_for(plan: Plan, folder: Path, block: Block) -> list[Disturbances]:
@@ -116,8 +116,13 @@ def correlate_zero_lag(plan: Plan, folder: Path, block: str) -> None:
     work = plan.blocks[block]
     candidates = [_candidates_for(plan, folder, work, pairing) for pairing in _pairings(plan, work, None)]
     network, disturbances = plan.networks[work.network], _disturbances_for(plan, folder, work)
-    triggers = zero_lag_triggers(plan, network, candidates, disturbances, _windows_of(plan, folder, work))
-    write_hdf5(folder / layout.ZERO_LAG.format(block=block), plan.settings, {"triggers": triggers})
+    windows, harvest = _windows_of(plan, folder, work), Harvest()
+    if combined := CombinedSearch.of(plan, folder, network):
+        windows = combined.at_zero_lag(windows, harvest)
+    triggers = zero_lag_triggers(plan, network, candidates, disturbances, windows)
+    datasets = {"triggers": loudest_first(np.concatenate([triggers, *harvest.triggers]))}
+    datasets |= as_datasets(Candidates.join(harvest.candidates)) if combined else {}
+    write_hdf5(folder / layout.ZERO_LAG.format(block=block), plan.settings, datasets)
 
 
 def correlate_slides(plan: Plan, folder: Path, block: str, first_lag: str | int) -> None:
@@ -144,3 +149,23 @@ def correlate_slides(plan: Plan, folder: Path, block: str, first_lag: str | int)
         "microseconds": microseconds,  # summed over the detectors' candidates
     }
     write_hdf5(folder / layout.SLIDES.format(block=block, first_lag=first_lag), plan.settings, datasets)
+
+
+def slide_combined(plan: Plan, folder: Path, block: str, first: str | int) -> None:
+    plan = as_analysed(plan, folder)
+    work, harvest, microseconds = plan.blocks[block], Harvest(), 0
+    schedule = Schedule(plan, network := plan.networks[work.network])
+    slides, pairing, search = (
+        schedule.jobs(work)[int(first)],
+        schedule.pairing,
+        CombinedSearch.of(plan, folder, network),
+    )
+    assert search
+    vetoes = [plan.vetoes(detector, zero_lag=False) for detector in network.detectors]
+    livetime = Livetime(pairing, vetoes[pairing.own])
+    for window in _windows_of(plan, folder, work, only=slides[:, 0]):
+        search.search(window, pairing, minilags := slides[slides[:, 0] == window.index, 1], harvest)
+        microseconds += livetime.at(window.index, pairing.vetoed_in_anchor(window.index, vetoes))[0, minilags].sum()
+    triggers = np.concatenate([np.empty(0, trigger_type(plan.settings)), *harvest.triggers])
+    path = folder / layout.COMBINED_SLIDES.format(block=block, first=first)
+    write_hdf5(path, plan.settings, {"triggers": triggers}, microseconds=microseconds)

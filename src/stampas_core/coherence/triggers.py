@@ -20,7 +20,7 @@ def trigger_type(settings: Settings) -> np.dtype:
         + [("network", "S12"), ("detector", "S2"), ("finder", "S10"), ("n_pixels", "i4"), ("window", "i8")]
         + [("lag", "i4"), ("minilag", "i4"), ("rveto", "?"), ("time_veto", "?"), ("hardware_injection", "?")]
         + [(f"{name}_{detector}", "f8") for name in ("time", "delay") for detector in settings.detectors]
-        + [("epoch", "i4")]
+        + [("epoch", "i4"), ("combined", "?")]
     )
 
 
@@ -74,6 +74,13 @@ def locate(triggers: np.ndarray, correlator: Correlator, results: np.ndarray) ->
     triggers["delay"], triggers[f"delay_{detectors[0]}"] = delays[:, 0], 0
     for index, detector in enumerate(detectors[1:]):
         triggers[f"delay_{detector}"] = delays[:, index]
+
+
+def is_combined(triggers: np.ndarray | np.void) -> np.ndarray:
+    """Whether each was found in the combined map. Format 1 has no such column."""
+    return np.asarray(
+        triggers["combined"] if "combined" in (triggers.dtype.names or ()) else np.zeros(triggers.shape, bool)
+    )
 
 
 def loudest_first(triggers: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from stampas_core.finders.table import FINDERS
+from stampas_core.settings.model import Settings
 
 OCTAVES = 45 * 2.0 ** np.arange(5)  # Hz; the edges of the bands
 LINE_BANDS = 4  # per octave, since each line keeps to its own frequency
@@ -53,6 +54,11 @@ def is_worth_reading(table: np.ndarray) -> np.ndarray:
     return table["quiet_rarity"] >= HOPELESS + np.log((table["n_pixels"] / USUAL_PIXELS).clip(1))
 
 
+def to_be_read(table: np.ndarray, settings: Settings) -> np.ndarray:
+    """The paper's statistic knows nothing of rarity, so it reads every candidate."""
+    return table[is_worth_reading(table)] if settings.coherent.two_passes else table
+
+
 @dataclass(frozen=True)
 class Population:
     """The strengths of a detector's candidates, sorted by kind and then rising."""
@@ -88,6 +94,20 @@ class Population:
                 table[column][rows] = -np.log(counter.count(strengths, among_members & (strengths <= limit)))
         for column in ("rarity", "quiet_rarity"):
             table[column][is_line(table)] -= np.log(LINE_BANDS)
+
+    def gaussian_count(self, table: np.ndarray) -> np.ndarray:
+        """For candidates of another map: how many as strong quiet noise gives, however far beyond the members they are.
+
+        Above the kind's `TAIL` strongest quiet members, the count falls by the finder's Gaussian scale.
+        """
+        kinds, (weakest, loudest), counts = kinds_of(table), self._by_finder, np.empty(len(table))
+        for kind in np.unique(kinds):
+            peers, finder = self.members["strength"][self.members["kind"] == kind], kind // KINDS_PER_FINDER
+            peers, strengths = peers[peers <= loudest[finder]], table["strength"][kinds == kind].astype(float)
+            base = np.minimum(strengths, peers[-TAIL - 1] if len(peers) > TAIL else weakest[finder])
+            fall = np.minimum((strengths - base) / FINDERS[finder].gaussian_scale, 100)
+            counts[kinds == kind] = (1 + len(peers) - np.searchsorted(peers, base, "right")) * np.exp(-fall)
+        return counts * np.where(is_line(table), LINE_BANDS, 1)
 
 
 @dataclass(frozen=True)

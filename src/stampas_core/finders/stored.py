@@ -61,6 +61,18 @@ def with_pixels(plan: Plan, folder: Path, detector: str, table: np.ndarray) -> C
     return Candidates.join(parts)
 
 
+def as_datasets(combined: Candidates) -> dict[str, np.ndarray]:
+    """The combined map's candidates are in no detector's files, so they are stored beside their triggers."""
+    return {"combined/candidates": combined.table, "combined/pixels": combined.pixels}
+
+
+def read_combined(path: Path) -> Candidates:
+    with open_hdf5(path) as file:
+        if "combined" not in file:
+            return Candidates.empty()
+        return Candidates(file["combined/candidates"][:], file["combined/pixels"][:])
+
+
 def read_population(folder: Path, detector: str) -> Population:
     with open_hdf5(folder / layout.CLUSTERS.format(detector=detector)) as file:
         return Population(file["population"][:])

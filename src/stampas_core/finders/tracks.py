@@ -1,8 +1,5 @@
 """The seedless track finder: the best paths through chirplet pixels, with no threshold on any one pixel."""
 
-import weakref
-from typing import Any
-
 import numpy as np
 
 from stampas_core.finders.candidates import Candidates
@@ -26,7 +23,6 @@ SCORING = Scoring(
 )
 SHORTEST = 0.75  # s
 SEED_MARGIN, SEED_MARGIN_PER_OCTAVE = 1.2, 0.55  # by which a seed may miss the threshold; more for segments over 1 s
-_latest: list[Any] = []  # the last window, its settings and its paths
 
 
 def find_tracks(maps: WindowMaps, settings: Settings) -> Candidates:
@@ -37,13 +33,13 @@ def find_tracks(maps: WindowMaps, settings: Settings) -> Candidates:
 
 def faint_paths(maps: WindowMaps, settings: Settings) -> Candidates:
     """The tracks, and any weaker paths that the curves need as seeds. One sweep of a window serves both finders."""
-    if not (_latest and _latest[0]() is maps and _latest[1] is settings):
+    if (key := (settings.tracks.model_dump_json(), follows_curves(settings))) not in maps.shared:
         tracks, eased = settings.tracks, follows_curves(settings) * 1.0
         below = SEED_MARGIN + SEED_MARGIN_PER_OCTAVE * np.log2(np.maximum(tracks.resolutions, 1))
         paths = find_paths(maps, tracks.resolutions, SCORING, tracks.threshold - eased * below)
         twigs = find_twigs(paths, _gains(paths.pixels, SCORING), tracks.threshold, settings.resolutions)
-        _latest[:] = weakref.ref(maps), settings, paths.take(paths.table[~twigs])
-    return _latest[2]
+        maps.shared[key] = paths.take(paths.table[~twigs])
+    return maps.shared[key]
 
 
 def follows_curves(settings: Settings) -> bool:

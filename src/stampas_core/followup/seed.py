@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from stampas_core import layout
+from stampas_core.coherence.triggers import is_combined
 from stampas_core.data.planning.epochs import epoch_at
 from stampas_core.data.planning.plan import Plan
 from stampas_core.errors import InputError
 from stampas_core.finders.candidates import Candidates, pixel_centres
-from stampas_core.finders.stored import read_table, with_pixels
+from stampas_core.finders.stored import read_combined, read_table, with_pixels
 
 BEYOND = 8.0  # s from a trigger's span within which its candidate's pixels still belong to the seed
 
@@ -38,9 +40,15 @@ class Seed:
 
 def candidate_of(plan: Plan, folder: Path, trigger: np.void) -> Candidates:
     """The stored candidate from which a trigger came, with its pixels."""
+    if is_combined(trigger):
+        stored = read_combined(folder / layout.TRIGGERS)
+        return stored.take(_nearest(stored.table, trigger))
     detector, (plan, folder) = trigger["detector"].decode(), epoch_at(plan, folder, trigger["window"])
     table = read_table(folder, detector, np.array([trigger["window"]]))
     if not len(table):
         raise InputError(f"{folder} holds no {detector} candidate for the trigger at GPS {trigger['time']:.1f}")
-    distance = np.abs(table["time"] - trigger["time"]) + np.abs(table["energy"] - trigger["energy"])
-    return with_pixels(plan, folder, detector, table[[distance.argmin()]])
+    return with_pixels(plan, folder, detector, _nearest(table, trigger))
+
+
+def _nearest(table: np.ndarray, trigger: np.void) -> np.ndarray:
+    return table[[np.argmin(np.abs(table["time"] - trigger["time"]) + np.abs(table["energy"] - trigger["energy"]))]]

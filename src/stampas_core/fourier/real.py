@@ -41,8 +41,8 @@ def segment_spectra(
     room = np.empty(rows * len(gain) + POINTS, np.complex64)
     out = room[-room.ctypes.data % 64 // 8 :][: rows * len(gain)].reshape(rows, len(gain))
     if _has_kernel(size) and -BEYOND < first_bin < size // 2 + BEYOND - len(gain):
-        shared = real_twiddles(size, first_bin, len(gain)), tables_for(size)
-        loops.forward(_floats(samples), hop, _floats(window), first_bin, _floats(gain / 2), *shared, out.view("f"))
+        band = loops.Band(first_bin, _floats(gain / 2), real_twiddles(size, first_bin, len(gain)))
+        loops.forward(_floats(samples), hop, _floats(window), band, tables_for(size), out.view("f"))
     else:
         from scipy import fft
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from stampas_core import layout
+from stampas_core.coherence.combined.search import CombinedSearch, Harvest
 from stampas_core.coherence.correlator import Window
 from stampas_core.coherence.stage import Anchors, zero_lag_triggers
 from stampas_core.coherence.triggers import loudest_first
@@ -16,7 +17,7 @@ from stampas_core.data.planning.plan import Network, Plan
 from stampas_core.errors import BadData
 from stampas_core.finders.candidates import Candidates
 from stampas_core.finders.distinct import Found, keep_distinct
-from stampas_core.finders.rarity import is_worth_reading
+from stampas_core.finders.rarity import to_be_read
 from stampas_core.finders.search import find_candidates
 from stampas_core.finders.stored import read_disturbances, read_population, read_table
 from stampas_core.injections.alignment import Alignment
@@ -63,6 +64,7 @@ class Recovery:
         self._expected: Expectation | None = None
         self._surroundings: Surroundings | None = None
         self._kept: dict[tuple[str, int], WindowMaps] = {}
+        self._harvest = Harvest()  # of the combined map, in the latest search
 
     def expectation(self, injection: Injection) -> Expectation:
         waveform = injection.signal.waveform(self.plan.sample_rate)
@@ -115,8 +117,12 @@ class Recovery:
         its_own, without = np.zeros(len(triggers), bool), self.surroundings(injection).without
         for detector, found in zip(injection.network.detectors, candidates, strict=True):
             injected = injected_power(injection.signal, detector, found, self._asds[detector], self.plan)
-            theirs = triggers["detector"] == detector.encode()
+            theirs = (triggers["detector"] == detector.encode()) & ~triggers["combined"]
             its_own[theirs] = caused(triggers[theirs], found, injected, without[detector], self.plan)
+        if (theirs := triggers["combined"]).any():
+            found, detectors = Candidates.join(self._harvest.candidates), injection.network.detectors
+            powers = [injected_power(injection.signal, name, found, self._asds[name], self.plan) for name in detectors]
+            its_own[theirs] = caused(triggers[theirs], found, np.sum(powers, axis=0), found.table[:0], self.plan)
         return _as_events(triggers, its_own, self.plan.settings)
 
     def search(self, injection: Injection) -> tuple[np.ndarray, list[Candidates]]:
@@ -134,10 +140,17 @@ class Recovery:
             census = self._census(around, detector, table)
             census.population.fill_rarities(rows, among_members=self.plan.settings.coherent.two_passes)
             tables.append(table)
-            near.append(found.take(rows[is_worth_reading(rows)] if self.plan.settings.coherent.two_passes else rows))
+            near.append(found.take(to_be_read(rows, self.plan.settings)))
             disturbances.append(census.disturbances)
-        anchors = self._windows(alignment, touched, tables, near)
-        return zero_lag_triggers(alignment.relabel_plan(self.plan), network, near, disturbances, anchors), near
+        plan, combined, self._harvest = alignment.relabel_plan(self.plan), self._combined(injection.network), Harvest()
+        anchors = self._windows(alignment, touched, tables, None if combined else near)
+        if combined:
+            anchors = replace(combined, plan=plan, network=network).at_zero_lag(anchors, self._harvest)
+        triggers = zero_lag_triggers(plan, network, near, disturbances, anchors)
+        return loudest_first(np.concatenate([triggers, *self._harvest.triggers])), near
+
+    def _combined(self, network: Network) -> CombinedSearch | None:
+        return CombinedSearch.of(self.plan, self._folder, network)
 
     def _census(self, around: Surroundings, detector: str, found: np.ndarray) -> Census:
         """Only a second pass ranks by it."""
@@ -179,15 +192,19 @@ class Recovery:
         return Candidates(keep_distinct(by_window, self.plan.settings), found.pixels)
 
     def _windows(
-        self, alignment: Alignment, touched: np.ndarray, tables: list[np.ndarray], near: list[Candidates]
+        self, alignment: Alignment, touched: np.ndarray, tables: list[np.ndarray], near: list[Candidates] | None
     ) -> Iterator[Window]:
-        network, rows = alignment.network, np.concatenate([each.table for each in near])
+        """As much of the touched windows as the candidates that are `near` need, or else all of them."""
+        network = alignment.network
         for index, start in zip(touched, network.starts[touched], strict=True):
-            if len(own := rows[rows["window"] == start]):
-                maps = (
-                    self._kept.get((name, start)) or self._maps(alignment, name, start) for name in network.detectors
-                )
-                yield self._anchors.prepare(network, index, maps, tables, (own["fmin"].min(), own["fmax"].max()))
+            band = 0.0, np.inf
+            if near is not None:
+                own = np.concatenate([each.table[each.table["window"] == start] for each in near])
+                if not len(own):
+                    continue
+                band = own["fmin"].min(), own["fmax"].max()
+            maps = (self._kept.get((name, start)) or self._maps(alignment, name, start) for name in network.detectors)
+            yield self._anchors.prepare(network, index, maps, tables, band)
 
 
 def _as_events(triggers: np.ndarray, its_own: np.ndarray, settings: Settings) -> np.ndarray:

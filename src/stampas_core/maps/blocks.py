@@ -4,6 +4,8 @@ One vector for each block of a row goes into a buffer. Four rounds, each of whic
 one number for each block, so that what follows has blocks on the lanes.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stampas_core.compiled import inline, kernel
@@ -31,11 +33,19 @@ LOG_OFFSET = 0.1  # added to |y|² under the logarithm
 HUGE = 1e30
 
 
+class _Levels(NamedTuple):
+    by_float: Array  # each column's factor, twice
+    shares: Array  # [block]: one over its number of columns
+    used: int  # blocks, up to the last that has a column
+    level: Array  # [row, the reference layer's block]
+    block_of: Array  # [block]: the reference layer's
+
+
 def block_sums(halves: tuple[Array, Array], by_column: Array, rows: int) -> tuple[Array, Array]:
     """[row, block]: the sums of min(|y|², CEILING) and of ln(|y|² + LOG_OFFSET), over columns whose factor is not 0."""
     blocks = len(by_column) // LANES
     sums, means = np.empty((2, rows, _whole_vectors(blocks)), np.float32)
-    _sum_blocks(*halves, by_column, vectors(sums.shape[1]), vectors(sums.shape[1]), sums, means)
+    _sum_blocks(halves, by_column, vectors(sums.shape[1]), vectors(sums.shape[1]), sums, means)
     return sums[:, :blocks], LANES * np.log(means[:, :blocks])
 
 
@@ -47,7 +57,9 @@ def level_rows(halves: tuple[Array, Array], by_column: Array, level: Array, bloc
     used = len(np.trim_zeros(counts, "b"))
     shares = np.pad(1 / counts.clip(1), (0, room - len(counts))).astype(np.float32)
     buffers = vectors(room).ravel(), np.ones(room, np.float32)
-    _level_rows(*halves, np.repeat(by_column, 2), shares, used, level, block_of.astype(np.uint32), *buffers, out)
+    _level_rows(
+        halves, _Levels(np.repeat(by_column, 2), shares, used, level, block_of.astype(np.uint32)), *buffers, out
+    )
 
 
 def _whole_vectors(count: int) -> int:
@@ -65,9 +77,9 @@ def _join_lanes(buffer: Array, blocks: int, geometric: bool) -> None:
 
 @kernel
 def _sum_blocks(
-    first: Array, second: Array, by_column: Array, clipped: Array, raised: Array, sums: Array, means: Array
+    halves: tuple[Array, Array], by_column: Array, clipped: Array, raised: Array, sums: Array, means: Array
 ) -> None:
-    blocks = sums.shape[1]
+    (first, second), blocks = halves, sums.shape[1]
     for row in range(len(sums)):
         source, start = (first, row) if row < len(first) else (second, row - len(first))
         for column in range(0, len(by_column), LANES):
@@ -116,19 +128,8 @@ def _add_row_levels(means: Array, blocks: int, totals: Array) -> None:
 
 
 @kernel
-def _level_rows(
-    first: Array,
-    second: Array,
-    by_float: Array,
-    shares: Array,
-    used: int,
-    level: Array,
-    block_of: Array,
-    means: Array,
-    totals: Array,
-    out: Array,
-) -> None:
-    """`by_float` has each column's factor twice, and `shares` one over each block's number of columns."""
+def _level_rows(halves: tuple[Array, Array], levels: _Levels, means: Array, totals: Array, out: Array) -> None:
+    (first, second), (by_float, shares, used, level, block_of) = halves, levels
     width, padded = len(by_float), len(totals) - LANES
     for row in range(len(level)):
         source, start = (first, row * width) if row < len(first) else (second, (row - len(first)) * width)

@@ -103,7 +103,7 @@ class BandPassed:
         size = 2 * self.sample_rate
         hop, bins = size * max(1, self._size // size // 32), size // 2 + 1
         spectra = segment_spectra(self.samples, hann(size), hop, band_gain(bins)).view(np.float32)
-        power = kernels.ranked_power(spectra, spectra, np.arange(len(spectra)), len(spectra) // 2 + 1)[:bins]
+        power = kernels.ranked_power((spectra, spectra), np.arange(len(spectra)), len(spectra) // 2 + 1)[:bins]
         asd = np.sqrt(power * (power > np.float32(kernels.TINY)))
         return sliding_window_view(np.pad(asd, 3, "edge"), 7).T.max(axis=0)
 

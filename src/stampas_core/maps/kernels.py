@@ -2,7 +2,7 @@
 
 A window's transforms come as its two halves, each float32 [row, 2 × column] with real and imaginary parts
 interleaved. Rows are whole vectors long. `live` has one entry for each row that lies wholly within the window.
-An `out` must start on a cache line.
+A `band` is its first column and its number of bins. An `out` must start on a cache line.
 """
 
 import numpy as np
@@ -26,13 +26,15 @@ from stampas_core.simd import (
 )
 
 Array = np.ndarray
+Halves = tuple[Array, Array]
 TINY = 1e-30
 HUGE = 1e30
 TILE = 256  # columns worked on together, so that their sums stay in cache
 
 
 @kernel
-def _row(first: Array, second: Array, row: int) -> Array:
+def _row(halves: Halves, row: int) -> Array:
+    first, second = halves
     return first[row] if row < len(first) else second[row - len(first)]
 
 
@@ -50,11 +52,12 @@ def _scale(source: Array, target: Array, column: int, factor: Array) -> None:
 
 
 @inline
-def _tile_power(first: Array, second: Array, row: int, ahead: int, left: int, columns: int, out: Array) -> None:
+def _tile_power(halves: Halves, row: int, ahead: int, left: int, columns: int, out: Array) -> None:
     """The power of one row of a tile. It asks for the row that is `ahead` further on.
 
     `_row` would count references, which takes as long as so few columns do.
     """
+    first, second = halves
     source = first[row] if row < len(first) else second[row - len(first)]
     for column in range(0, columns, LANES):
         prefetch(source, ahead * len(source) + 2 * (left + column))
@@ -63,14 +66,15 @@ def _tile_power(first: Array, second: Array, row: int, ahead: int, left: int, co
 
 
 @inline
-def _scale_tile(first: Array, second: Array, row: int, left: int, columns: int, factors: Array, out: Array) -> None:
+def _scale_tile(halves: Halves, row: int, left: int, columns: int, factors: Array, out: Array) -> None:
+    first, second = halves
     source, target = first[row] if row < len(first) else second[row - len(first)], out[row]
     for column in range(0, columns, LANES):
         _scale(source, target, left + column, load(factors, column))
 
 
 @kernel
-def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array, side: int, out: Array) -> None:
+def whiten_by_time_average(halves: Halves, live: Array, keep: Array, side: int, out: Array) -> None:
     """Divide by the mean power of `side` rows before and after, without the pixel's own.
 
     Frequency is on the lanes. The sum before a row and the sum after it are each put together from a prefix and a
@@ -92,7 +96,7 @@ def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array
         for ahead in range(blocks + 1):
             for step in range(side):
                 row = ahead * side + step
-                _tile_power(first, second, min(row, rows - 1), 2, left, columns, line)
+                _tile_power(halves, min(row, rows - 1), 2, left, columns, line)
                 for column in range(0, columns, LANES):
                     value = load(line, column) if row < rows else spread(0.0)
                     place = (ahead % 3 * (side + 1) + step) * TILE + column
@@ -112,7 +116,7 @@ def whiten_by_time_average(first: Array, second: Array, live: Array, keep: Array
                     total += load(suffix, own + TILE + column) + load(prefix, after + column)
                     factor = sqrt(spread(weight[row]) / maximum(total, TINY))
                     store(line, column, select(total > TINY, factor * load(keep, left + column), 0.0))
-                _scale_tile(first, second, row, left, columns, line, out)
+                _scale_tile(halves, row, left, columns, line, out)
 
 
 @inline
@@ -128,14 +132,14 @@ def _replace_sorted(ordered: Array, size: int, old: Array, new: Array) -> None:
 
 @kernel
 def whiten_by_frequency_median(
-    first: Array, second: Array, live: Array, keep: Array, low: int, bins: int, half: int, out: Array
+    halves: Halves, live: Array, keep: Array, band: tuple[int, int], half: int, out: Array
 ) -> None:
     """Divide by the running median of power over 2 × half + 1 bins, over ln 2. The band's ends are mirrored.
 
     Time is on the lanes: 16 rows are transposed to [bin, lane], and each lane keeps its own sorted window.
     """
     assert out.ctypes.data % 64 == 0
-    size = 2 * half + 1
+    (low, bins), size = band, 2 * half + 1
     power = np.empty((bins + 2 * half, LANES), np.float32)
     factors = np.zeros((len(keep), LANES), np.float32)
     ordered = np.empty((size + 1, LANES), np.float32)
@@ -143,7 +147,7 @@ def whiten_by_frequency_median(
     for top in range(0, len(live), LANES):
         for lane in range(LANES):
             row = min(top + lane, len(live) - 1)
-            source, kept[lane] = _row(first, second, row), live[row] * np.log(2)
+            source, kept[lane] = _row(halves, row), live[row] * np.log(2)
             for column in range(0, len(keep), LANES):
                 store(line, column, minimum(_power(source, column), HUGE / 2))
             for index in range(bins):
@@ -161,23 +165,23 @@ def whiten_by_frequency_median(
         for row in range(top, min(top + LANES, len(live))):
             for column in range(len(keep)):
                 line[np.uint64(column)] = factors[np.uint64(column), np.uint64(row - top)]
-            source, target = _row(first, second, row), out[row]
+            source, target = _row(halves, row), out[row]
             for column in range(0, len(keep), LANES):
                 _scale(source, target, column, load(line, column) * load(keep, column))
 
 
 @kernel
 def count_above_frequency_median(
-    first: Array, second: Array, rows: Array, factors: Array, low: int, bins: int, half: int, counts: Array
+    halves: Halves, rows: Array, factors: Array, band: tuple[int, int], half: int, counts: Array
 ) -> None:
     """Count, for each bin, the rows whose factor × power exceeds the running median of `whiten_by_frequency_median`.
 
     That needs no median: more than half of the neighbours must lie below. Frequency is on the lanes.
     """
-    width = first.shape[1] // 2
+    (low, bins), width = band, halves[0].shape[1] // 2
     line = np.zeros(width + 2 * half + 2 * LANES, np.float32)  # column c is at half + c
     for index in range(len(rows)):
-        source = _row(first, second, rows[index])
+        source = _row(halves, rows[index])
         for column in range(0, width, LANES):
             store(line, half + column, minimum(maximum(_power(source, column), TINY), HUGE / 2))
         lowest, highest = half + low, half + low + bins - 1
@@ -190,26 +194,26 @@ def count_above_frequency_median(
             store(counts, low + place, load(counts, low + place) + select(below > half, 1, 0))
 
 
-def median_power(first: Array, second: Array, rows: Array) -> Array:
+def median_power(halves: Halves, rows: Array) -> Array:
     """The lower median of each column's power over the given rows."""
-    return ranked_power(first, second, rows, (len(rows) + 1) // 2)
+    return ranked_power(halves, rows, (len(rows) + 1) // 2)
 
 
 @kernel
-def ranked_power(first: Array, second: Array, rows: Array, rank: int) -> Array:
+def ranked_power(halves: Halves, rows: Array, rank: int) -> Array:
     """Each column's power of this rank among the given rows, where the lowest has rank 1.
 
     Frequency is on the lanes. Each lane bisects on the value, counting the rows below it, until a single
     value is left between its bounds.
     """
-    width = first.shape[1] // 2
+    width = halves[0].shape[1] // 2
     ranked = np.empty(width, np.float32)
     power = np.empty((TILE // LANES, len(rows) + 1, LANES), np.float32)
     line, ahead = np.empty(TILE, np.float32), 2 * (rows[min(1, len(rows) - 1)] - rows[0])
     for left in range(0, width, TILE):
         vectors = min(TILE, width - left) // LANES
         for index in range(len(rows)):
-            _tile_power(first, second, rows[index], ahead, left, vectors * LANES, line)
+            _tile_power(halves, rows[index], ahead, left, vectors * LANES, line)
             for vector in range(vectors):
                 value = minimum(maximum(load(line, vector * LANES), TINY), HUGE)
                 store(power, (vector * (len(rows) + 1) + index) * LANES, value)
@@ -240,9 +244,7 @@ def _select(values: Array, count: int, rank: int) -> Array:
 
 
 @kernel
-def whiten_by_factors(
-    first: Array, second: Array, by_column: Array, drift: Array, band: Array, cell: Array, out: Array
-) -> None:
+def whiten_by_factors(halves: Halves, by_column: Array, drift: Array, band: Array, cell: Array, out: Array) -> None:
     """Multiply each pixel by by_column[column] × drift[cell[row], band[column]]."""
     assert out.ctypes.data % 64 == 0
     factors = np.empty_like(by_column)
@@ -252,17 +254,17 @@ def whiten_by_factors(
             current = cell[row]
             for column in range(len(factors)):
                 factors[column] = by_column[column] * drift[current, band[column]]
-        source, target = _row(first, second, row), out[row]
+        source, target = _row(halves, row), out[row]
         for column in range(0, len(factors), LANES):
             _scale(source, target, column, load(factors, column))
 
 
 @kernel
-def clipped_power_by_cell(first: Array, second: Array, inverse_psd: Array, cell: Array, ceiling: float) -> Array:
+def clipped_power_by_cell(halves: Halves, inverse_psd: Array, cell: Array, ceiling: float) -> Array:
     """The sum over each cell's rows of min(power / PSD, ceiling), as [cell, column]."""
     sums = np.zeros((cell[-1] + 1, len(inverse_psd)), np.float32)
     for row in range(len(cell)):
-        source, target = _row(first, second, row), sums[cell[row]]
+        source, target = _row(halves, row), sums[cell[row]]
         for column in range(0, len(inverse_psd), LANES):
             value = minimum(_power(source, column) * load(inverse_psd, column), ceiling)
             store(target, column, load(target, column) + value)

@@ -1,8 +1,9 @@
 """Time-frequency maps: one layer per resolution."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -88,6 +89,7 @@ class WindowMaps:
     gates: np.ndarray
     spectrum: np.ndarray  # PSD in filtered units, at multiples of SPECTRUM_STEP
     excess: Excess | None = None  # only the `local` PSD measures it
+    shared: dict[Any, Any] = field(default_factory=dict, init=False)  # work that one finder leaves for another
 
     def layer(self, resolution: float) -> Layer:
         return next(layer for layer in self.layers if layer.grid.resolution == resolution)

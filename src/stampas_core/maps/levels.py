@@ -20,7 +20,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stampas_core.maps.blocks import MARGIN_OF_SAFETY, block_sums, level_rows
-from stampas_core.maps.layers import Excess, Grid
+from stampas_core.maps.layers import Excess, Grid, Layer
 from stampas_core.maps.transform import Transforms, nearest_to_one_second
 from stampas_core.maps.whitening import beyond_scatter
 from stampas_core.simd import LANES
@@ -46,6 +46,16 @@ def level_locally(layers: list[Transforms], outputs: list[np.ndarray]) -> Excess
         blocks = _blocks_in(layers[index].grid, layer.grid)
         level_rows(layer.halves, by_column, _level_by_row(level, layers[index].grid, layer), blocks, out)
     return Excess(index, power / drift, weight)
+
+
+def excess_of(layers: list[Layer], index: int) -> Excess:
+    """For maps that are sums of levelled ones."""
+    layer = layers[index]
+    rows = layer.pixels.view(np.float32)
+    whole = Transforms(layer.grid, (rows, rows[:0]), layer.live, (~layer.notched).astype(np.float32))
+    power, _, weight = _cell_means(whole, whole.keep * (whole.median_psd(most_rows=256) > HOLLOW))
+    power /= _steady(power, weight)
+    return Excess(index, power / _drift(power, weight), weight)
 
 
 def _column_factors(layer: Transforms, median: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ def flag_columns(layer: Transforms, threshold: float) -> np.ndarray:
     rows, grid = layer.clear_rows, layer.grid
     limit, counts = max(threshold, NOISE_MEDIAN + 4 * 0.6 / math.sqrt(len(rows))), np.zeros(grid.width, np.int32)
     factors = layer.live[rows] * np.float32(math.log(2) / limit**2)
-    kernels.count_above_frequency_median(*layer.halves, rows, factors, MARGIN, grid.bins, median_reach(grid), counts)
+    kernels.count_above_frequency_median(layer.halves, rows, factors, (MARGIN, grid.bins), median_reach(grid), counts)
     return (counts > len(rows) // 2) & (layer.keep > 0)
 
 

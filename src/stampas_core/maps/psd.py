@@ -25,7 +25,7 @@ def _cells(layer: Transforms) -> np.ndarray:
 
 def time_average(layers: list[Transforms], outputs: list[np.ndarray]) -> None:
     for layer, out in zip(layers, outputs, strict=True):
-        kernels.whiten_by_time_average(*layer.halves, layer.live, layer.keep, AVERAGED_SEGMENTS, out)
+        kernels.whiten_by_time_average(layer.halves, layer.live, layer.keep, AVERAGED_SEGMENTS, out)
 
 
 def median_reach(grid: Grid) -> int:
@@ -36,14 +36,14 @@ def median_reach(grid: Grid) -> int:
 def frequency_median(layers: list[Transforms], outputs: list[np.ndarray]) -> None:
     for layer, out in zip(layers, outputs, strict=True):
         half = median_reach(layer.grid)
-        kernels.whiten_by_frequency_median(*layer.halves, layer.live, layer.keep, MARGIN, layer.grid.bins, half, out)
+        kernels.whiten_by_frequency_median(layer.halves, layer.live, layer.keep, (MARGIN, layer.grid.bins), half, out)
 
 
 def window_median(layers: list[Transforms], outputs: list[np.ndarray]) -> None:
     steady = np.ones((_cells(layers[-1])[-1] + 1, 1), np.float32)
     for layer, out in zip(layers, outputs, strict=True):
         factors = layer.keep / np.sqrt(layer.median_psd())
-        kernels.whiten_by_factors(*layer.halves, factors, steady, np.zeros(len(factors), int), _cells(layer), out)
+        kernels.whiten_by_factors(layer.halves, factors, steady, np.zeros(len(factors), int), _cells(layer), out)
 
 
 def adaptive(layers: list[Transforms], outputs: list[np.ndarray]) -> None:
@@ -57,7 +57,7 @@ def adaptive(layers: list[Transforms], outputs: list[np.ndarray]) -> None:
     drift = _measure_drift(layers[reference], spectra[reference], max(_cells(layer)[-1] for layer in layers) + 1)
     for layer, spectrum, out in zip(layers, spectra, outputs, strict=True):
         bands = _drift_bands(layer.grid)
-        kernels.whiten_by_factors(*layer.halves, layer.keep / np.sqrt(spectrum), drift, bands, _cells(layer), out)
+        kernels.whiten_by_factors(layer.halves, layer.keep / np.sqrt(spectrum), drift, bands, _cells(layer), out)
 
 
 def _smooth_between_lines(layer: Transforms) -> np.ndarray:
@@ -84,7 +84,7 @@ def _measure_drift(layer: Transforms, spectrum: np.ndarray, cells: int) -> np.nd
     from scipy.ndimage import median_filter
 
     cell, bands = _cells(layer), _drift_bands(layer.grid)
-    sums = kernels.clipped_power_by_cell(*layer.halves, layer.keep / spectrum, cell, DRIFT_CEILING)
+    sums = kernels.clipped_power_by_cell(layer.halves, layer.keep / spectrum, cell, DRIFT_CEILING)
     present, edges = np.unique(bands, return_index=True)
     pixels = np.bincount(cell, layer.live)[:, None] * np.add.reduceat(layer.keep, edges)
     prior = 4  # pixels of the window's usual level, for cells that gates or notches have emptied

@@ -57,7 +57,7 @@ class Transforms:
         """The median power of each column over the rows that gates leave, over ln 2."""
         rows = self.clear_rows
         rows = rows[:: -(-len(rows) // (most_rows or len(rows)))]
-        return kernels.median_power(*self.halves, rows[: (len(rows) - 1) | 1].copy()) / np.float32(math.log(2))
+        return kernels.median_power(self.halves, rows[: (len(rows) - 1) | 1].copy()) / np.float32(math.log(2))
 
 
 def nearest_to_one_second(layers: list[Transforms]) -> int:

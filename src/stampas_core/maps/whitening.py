@@ -47,7 +47,7 @@ def _psd_from_quantile(spectra: np.ndarray, quantile: float) -> np.ndarray:
     """One order statistic of each column's power, over its expected value for exponential variates."""
     count, pairs = len(spectra), spectra.view(np.float32)
     rank = int(quantile * count) + 1
-    power = kernels.ranked_power(pairs, pairs, np.arange(count), rank)
+    power = kernels.ranked_power((pairs, pairs), np.arange(count), rank)
     return (power.astype(float) / np.sum(1 / (count - np.arange(rank)))).clip(1e-30)
 
 

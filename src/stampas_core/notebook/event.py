@@ -39,7 +39,7 @@ class Event:
 
     @property
     def pixels(self) -> pd.DataFrame:
-        """What the search picked, in the detector that found the trigger."""
+        """What the search picked, in the detector that found the trigger or in the combined map."""
         pixels = candidate_of(self._plan(), self._run, self._trigger).pixels
         time, frequency, resolution = pixel_centres(pixels, self._plan().settings.resolutions)
         columns = {"time": self._trigger["window"] + time, "frequency": frequency, "resolution": resolution}

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stampas_core.coherence.combined.antennas import beam_count
+from stampas_core.coherence.combined.schedule import Schedule, is_on_source
 from stampas_core.data.planning.plan import Network, Plan
 from stampas_core.data.strain import records
 from stampas_core.injections.names import batches, waveforms_by_slug
@@ -23,6 +25,7 @@ READING_HDF5 = (1.8, 0)
 LAYER = {"time-average": 0.17, "frequency-median": 0.38, "window-median": 0.25, "adaptive": 0.25, "local": 0.32}
 CLUSTERING, TRACKS_PER_LAYER, LANES_PER_LAYER = 0.63, 1.15, 0.09
 FINDING = {"curves": 5.0, "ribbons": 2.0, "boxes": 0.7}
+COMBINING = 0.15  # one detector's layer, into the combined map
 SLIDE = {False: 0.5e-4, True: 5.5e-4}  # one window and finder against one other detector, without and with tracks
 READ_WINDOWS, READ_FALL = 200, 0.7  # the share of pixels that is read falls as this power, beyond so many windows
 WINDOWS_PER_INJECTION = {False: 2.4, True: 1.5}  # searched again, without and with a second pass
@@ -71,10 +74,12 @@ class CostModel:
         self._band = settings.maps.window * (settings.maps.fmax - settings.maps.fmin) / (512 * 1980)
         self._layers = len(settings.resolutions)
         self._track_layers = len(settings.tracks.resolutions) if settings.tracks.enabled else 0
-        others = sum(cost for name, cost in FINDING.items() if getattr(settings, name).enabled)
-        self._finding = self._band * (
-            CLUSTERING + (TRACKS_PER_LAYER * self._track_layers + others if self._track_layers else 0)
+        running = {"curves": settings.tracks.enabled} | dict.fromkeys(
+            ("ribbons", "boxes"), settings.maps.psd == "local"
         )
+        others = sum(cost for name, cost in FINDING.items() if running[name] and getattr(settings, name).enabled)
+        self._finding = self._band * (CLUSTERING + TRACKS_PER_LAYER * self._track_layers + others)
+        self._schedules = {name: Schedule(plan, network) for name, network in plan.networks.items()}
         self._map_megabytes = 17.5 * self._layers * self._band
         self._origins = {detector: Origin.of(plan, detector) for detector in plan.detectors}
         origins = self._origins.values()
@@ -118,16 +123,35 @@ class CostModel:
         windows = sum(len(network.starts) for network in self.plan.networks_of(detector)) * self._band
         return Cost(START_UP + 0.01 * windows, 300 + 0.02 * windows)
 
+    def _combined(self, network: Network) -> Cost:
+        """To search the combined map of one window, in zero lag or in one slide."""
+        if not (target := self.plan.settings.target) or not len(self._schedules[network.name].slides):
+            return Cost(0, 0)
+        each = self._finding + COMBINING * self._layers * self._band * len(network.detectors)
+        megabytes = self._memory(1 + len(network.detectors), True) - self._memory(0)
+        return Cost(beam_count(target, network.detectors) * each, megabytes)
+
+    def _anchors(self, block: str, windows: float) -> Cost:
+        network = self.plan.networks[self.plan.blocks[block].network]
+        units = START_UP + self._jump(network.detectors) + (windows + 0.5) * self._anchor(network)
+        return Cost(units, self._memory(1 + 3 * len(network.detectors)))
+
     def correlate_zero_lag(self, block: str) -> Cost:
         work = self.plan.blocks[block]
-        network = self.plan.networks[work.network]
-        return Cost(
-            START_UP + self._jump(network.detectors) + (len(work.starts) + 0.5) * self._anchor(network),
-            self._memory(1 + 3 * len(network.detectors)),
-        )
+        network, base = self.plan.networks[work.network], self._anchors(block, len(work.starts))
+        if not (combined := self._combined(network)).units:
+            return base
+        windows = np.count_nonzero(is_on_source(self.plan, network.owned[work.first :][: len(work.starts)]))
+        return Cost(base.units + windows * combined.units, base.megabytes + combined.megabytes)
+
+    def slide_combined(self, block: str, first: str | int) -> Cost:
+        work = self.plan.blocks[block]
+        slides = self._schedules[work.network].jobs(work)[int(first)]
+        base, each = self._anchors(block, len(set(slides[:, 0]))), self._combined(self.plan.networks[work.network])
+        return Cost(base.units + len(slides) * each.units, base.megabytes + each.megabytes)
 
     def correlate_slides(self, block: str, first_lag: str | int) -> Cost:
-        work, base = self.plan.blocks[block], self.correlate_zero_lag(block)
+        work, base = self.plan.blocks[block], self._anchors(block, len(self.plan.blocks[block].starts))
         network = self.plan.networks[work.network]
         lags, detectors = len(self.plan.lag_blocks(network)[int(first_lag)]), len(network.detectors)
         slides = len(work.starts) * lags * network.window / self.plan.settings.background.minilag
@@ -158,7 +182,9 @@ class CostModel:
         detectors = self.plan.main_network.detectors
         windows = WINDOWS_PER_INJECTION[self.plan.settings.coherent.two_passes]
         each = self._jump(detectors) + sum(3 * self._maps(name) + windows * self._finding for name in detectors)
-        return Cost(START_UP + count * each, 800 + self._memory(1 + 3 * len(detectors), True))
+        combined = self._combined(self.plan.main_network)
+        each += windows * combined.units
+        return Cost(START_UP + count * each, 800 + self._memory(1 + 3 * len(detectors), True) + combined.megabytes / 2)
 
     def choose_amplitudes(self, waveform: str) -> Cost:
         return self._injections(0 if waveforms_by_slug(self.plan.settings)[waveform].hrss else 8)

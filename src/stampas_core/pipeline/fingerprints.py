@@ -127,9 +127,13 @@ class Fingerprints:
     def correlate_slides(self, block: str, first_lag: str) -> dict[str, Any]:
         lags = self.plan.lag_blocks(self.plan.networks[self.plan.blocks[block].network])[int(first_lag)]
         return self.correlate_zero_lag(block) | {
+            "target": self._settings["target"] and _without(self._settings["target"], "combined_days"),
             "lags": len(lags),
             "keep": self.plan.settings.background.keep,
         }
+
+    def slide_combined(self, block: str, first: str) -> dict[str, Any]:
+        return self.correlate_zero_lag(block) | {"slides": self.plan.settings.jobs.windows}
 
     def merge_background(self) -> dict[str, Any]:
         return {}

@@ -17,6 +17,7 @@ from functools import cache, cached_property
 from pathlib import Path
 
 from stampas_core import layout
+from stampas_core.coherence.combined.schedule import Schedule
 from stampas_core.data.planning.epochs import folder_of
 from stampas_core.data.planning.plan import Plan
 from stampas_core.injections.names import batches, waveforms_by_slug
@@ -74,6 +75,15 @@ def _each_block_and_lags(plan: Plan) -> list[Wildcards]:
     ]
 
 
+def _each_part_of_the_combined_slides(plan: Plan) -> list[Wildcards]:
+    schedules = {name: Schedule(plan, network) for name, network in plan.networks.items()}
+    return [
+        {"block": name, "first": str(first)}
+        for name, block in plan.blocks.items()
+        for first in schedules[block.network].jobs(block)
+    ]
+
+
 def _each_waveform(plan: Plan) -> list[Wildcards]:
     return [{"waveform": slug} for slug in waveforms_by_slug(plan.settings)]
 
@@ -118,8 +128,17 @@ RULES = {
         writes=(layout.SLIDES,),
         by_epoch=True,
     ),
+    "slide_combined": Rule(
+        jobs=_each_part_of_the_combined_slides,
+        reads=_MAPS_AND_CLUSTERS,
+        reads_downloads=True,
+        writes=(layout.COMBINED_SLIDES,),
+        by_epoch=True,
+    ),
     "merge_background": Rule(
-        jobs=lambda plan: [{}], reads=("merge_clusters", "correlate_slides"), writes=(layout.BACKGROUND,)
+        jobs=lambda plan: [{}],
+        reads=("merge_clusters", "correlate_slides", "slide_combined"),
+        writes=(layout.BACKGROUND,),
     ),
     "correlate_zero_lag": Rule(
         jobs=lambda plan: [] if plan.settings.blind else [{"block": name} for name in plan.blocks],

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import betainc
 
+from stampas_core.coherence.triggers import is_combined
 from stampas_core.data.planning.plan import LEFT_OUT_TIME, YEAR, Network
 from stampas_core.followup.ranks import MOST_TRIGGERS
 from stampas_core.report.culprits import LOUDEST, find_culprit
@@ -151,6 +152,7 @@ def _compare(results: Results, zero_lag: ZeroLag, network: Network) -> Statement
     compared = min(COMPARED, MOST_TRIGGERS / 2 * livetime / results.livetime)  # no more than the page has read
     edge = int(np.argmax(louder * livetime / background.livetime <= compared))
     slid, own = int(louder[edge]), zero_lag.of(network)
+    own = own[~is_combined(own)]  # those have other slides
     if not slid:
         return None
     seen = np.count_nonzero(

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stampas_core.coherence.profile import Profile
+from stampas_core.coherence.triggers import is_combined
 from stampas_core.data.planning.plan import Plan
 from stampas_core.report.maps import POWER_LABEL, colour_scale, draw_map, draw_marks, draw_outline, outline_of
 from stampas_core.report.scene import Scene
@@ -46,7 +47,8 @@ def _draw_maps(figure: Figure, scene: Scene, outline: np.ndarray, columns: int) 
         draw_map(axes, view, patch, patch.power, scale)
         draw_outline(axes, view, outline)
         draw_marks(axes, view, [mark for mark in scene.marks if mark.detector == name])
-        axes.set_title(name + (" (found here)" if name == scene.trigger["detector"].decode() else ""))
+        found_here = name == scene.trigger["detector"].decode() and not is_combined(scene.trigger)
+        axes.set_title(name + " (found here)" * found_here)
         axes.set(xlabel=f"Time from {scene.trigger[f'time_{name}']:.1f} (s)", ylabel="" if column else "Frequency (Hz)")
         axes.tick_params(labelleft=not column)
     right = LEFT + columns * (width + GAP)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from stampas_core.coherence.profile import Placement, Profile, pair_weights, placements_of, read_pixels, target_drift
+from stampas_core.coherence.triggers import is_combined
 from stampas_core.data.planning.epochs import epoch_at
 from stampas_core.data.planning.plan import Plan
 from stampas_core.finders.candidates import Candidates, pixel_centres
@@ -32,14 +33,15 @@ class Scene:
 
 
 def gather_scene(plan: Plan, folder: Path, trigger: np.void) -> Scene:
+    candidate, view, readings, marks = candidate_of(plan, folder, trigger), None, {}, []
     plan, folder = epoch_at(plan, folder, trigger["window"])
     finder, placements = trigger["detector"].decode(), placements_of(plan, trigger)
-    candidate, view, readings, marks = candidate_of(plan, folder, trigger), None, {}, []
     for name in sorted(placements, key=lambda name: name != finder):  # the finder's maps choose the view
         maps, shift = notched_builder(plan, folder, name).build(placements[name].window), placements[name].shift
         view = view or _choose_view(plan, maps, candidate)
         # A curve's stored values are its fit, and the search matched those.
-        own = candidate.pixels["value"] if name == finder else read_pixels(maps, candidate.pixels, shift)
+        stored = name == finder and not is_combined(trigger)
+        own = candidate.pixels["value"] if stored else read_pixels(maps, candidate.pixels, shift)
         readings[name] = own, maps.spectrum, Patch.cut(maps, view, shift)
         del maps
         start, end = trigger["start"] - trigger["window"] - NEARBY, trigger["end"] - trigger["window"] + NEARBY

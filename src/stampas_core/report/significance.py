@@ -16,6 +16,7 @@ from stampas_core.significance.background import Background
 
 STATISTIC_LABELS = {"p_lambda": r"Ranking statistic $p_\Lambda$"}
 BAND_COLOURS = {3: "#e9edf2", 2: "#d3dae3", 1: "#b4bfcd"}
+BEFORE_VETOES = "Slides before vetoes"
 NAMED = 6  # epochs in the legend
 TAIL = 1000  # background events drawn on a blind page
 MARKED = 10  # candidates drawn on the curve of the rate
@@ -52,7 +53,7 @@ def _curves(backgrounds: dict[int, Background]) -> list[tuple[Background, np.nda
         (only,) = backgrounds.values()
         counts, vetoed = only.histogram["count"], only.histogram["vetoed"]
         return [
-            (only, counts + vetoed, {"label": "Slides before vetoes", "color": GREY, "linestyle": "--"}),
+            (only, counts + vetoed, {"label": BEFORE_VETOES, "color": GREY, "linestyle": "--"}),
             (only, counts, {"label": "Slides after vetoes", "color": BLUE, "linewidth": 1.8}),
         ]
     named = backgrounds if len(backgrounds) <= NAMED else (min(backgrounds), max(backgrounds))
@@ -74,6 +75,10 @@ def _draw_rates(axes: Axes, backgrounds: dict[int, Background], candidates: np.n
         shown = np.unique(np.log(louder).round(2), return_index=True)[1]  # steps of under 1% cannot be seen
         rates = (1 + louder[shown]) * YEAR / background.livetime
         axes.step(background.histogram["statistic"][filled][shown], rates, where="post", **look)
+        if background.combined and look.get("label") != BEFORE_VETOES:
+            edges = background.histogram["statistic"][filled[0] :]
+            edges = edges[: np.searchsorted(edges, background.combined.ceiling, "right") + 1]
+            axes.step(edges, background.far(edges), where="post", color=INK, label="With the combined map")
     years = max(background.livetime for background, _, _ in curves) / YEAR
     axes.axhline(1 / years, color=GREY, linewidth=0.8, linestyle=":", label="Lowest measurable")
     if len(candidates):

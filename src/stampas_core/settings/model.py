@@ -39,6 +39,8 @@ class Target(Section):
     """Declination, degrees."""
     on_source: Span | None = None
     """Search this interval only, and take the background from the time around it."""
+    combined_days: Number = Field(default=4, ge=0, le=1000)
+    """Days of background for the search of the combined map, which `deep` makes on source; 0 turns it off."""
 
 
 class Jobs(Section):

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from stampas_core import layout
+from stampas_core.coherence.combined.schedule import Schedule
 from stampas_core.coherence.parts import is_part, loudest_and_parts
 from stampas_core.coherence.slides import MICROSECONDS
 from stampas_core.coherence.statistic import bin_edges
@@ -20,21 +22,40 @@ HISTOGRAM = np.dtype([("statistic", "f8"), ("count", "i8"), ("vetoed", "i8")])
 
 
 @dataclass(frozen=True)
+class CombinedSlides:
+    """The background of the combined map, which has far fewer slides than the ordinary search."""
+
+    events: np.ndarray  # loudest first
+    livetime: float  # s
+    ceiling: float  # the highest statistic that it gives
+
+    def rate(self, statistic: np.ndarray) -> np.ndarray:
+        """(1 + events at least this loud) / livetime, per second."""
+        louder = np.searchsorted(-self.events["statistic"], -statistic, "right")
+        return np.where(statistic > self.ceiling, 0, (1 + louder) / self.livetime if self.livetime else np.inf)
+
+
+@dataclass(frozen=True)
 class Background:
     tail: np.ndarray  # the loudest events, loudest first
     histogram: np.ndarray  # HISTOGRAM; `statistic` is each bin's lower edge
     slide_livetime: np.ndarray  # [lag, mini-lag], s
+    combined: CombinedSlides | None = None
 
     @property
     def livetime(self) -> float:
         return float(self.slide_livetime.sum())
 
     def louder(self, statistic: np.ndarray) -> np.ndarray:
-        """Events at least this loud: exact within the tail, and below it counting the whole of the bin."""
+        """Events at least this loud: exact within the tail, and below it counting the whole of the bin.
+
+        The combined map adds those that its rate would give in as many slides.
+        """
         at_least = np.cumsum(self.histogram["count"][::-1])[::-1]
         binned = at_least[(np.searchsorted(self.histogram["statistic"], statistic, "right") - 1).clip(0)]
         listed = np.searchsorted(-self.tail["statistic"], -statistic, "right")
-        return np.where(listed < len(self.tail), listed, binned) if len(self.tail) < at_least[0] else listed
+        count = np.where(listed < len(self.tail), listed, binned) if len(self.tail) < at_least[0] else listed
+        return count + self.combined.rate(statistic) * self.livetime if self.combined and self.livetime else count
 
     def far(self, statistic: np.ndarray) -> np.ndarray:
         """(1 + louder background events) / background livetime, per year."""
@@ -42,13 +63,11 @@ class Background:
 
     def threshold(self, far: float) -> float:
         """The statistic that a trigger must exceed to reach this rate; infinite if none can."""
-        allowed = int(far * self.livetime / YEAR) - 1
-        if allowed < 0:
-            return np.inf
-        if allowed < len(self.tail):
-            return float(self.tail["statistic"][allowed])
-        reached = np.cumsum(self.histogram["count"][::-1])[::-1] <= allowed
-        return float(self.histogram["statistic"][reached.argmax()]) if reached.any() else np.inf
+        steps = [self.histogram["statistic"], self.tail["statistic"]]
+        steps += [self.combined.events["statistic"], np.array([self.combined.ceiling])] if self.combined else []
+        levels = np.unique(np.concatenate(steps))
+        reached = self.far(np.nextafter(levels, np.inf)) <= far
+        return float(levels[reached.argmax()]) if reached.any() else np.inf
 
 
 def merge_background(plan: Plan, folder: Path) -> None:
@@ -65,6 +84,10 @@ def merge_background(plan: Plan, folder: Path) -> None:
             f"histogram/{name}": background.histogram,
             f"slide_livetime/{name}": background.slide_livetime,
         }
+        if combined := background.combined:
+            combined.events["far"] = background.far(combined.events["statistic"])
+            datasets[f"combined/{name}/triggers"] = combined.events
+            datasets |= {f"combined/{name}/{key}": np.array(getattr(combined, key)) for key in ("livetime", "ceiling")}
     datasets["triggers"] = loudest_first(np.concatenate([each.tail for each in backgrounds.values()]))
     livetime = sum(each.livetime for each in backgrounds.values())
     write_hdf5(folder / layout.BACKGROUND, plan.settings, datasets, background_livetime=livetime)
@@ -91,13 +114,34 @@ def _gather(plan: Plan, folder: Path, network: Network) -> Background:
         np.add.at(counts[0], np.searchsorted(edges, rows["statistic"], "right") - 1, change)
     tail = events[events["statistic"] >= tail["statistic"][:keep].min(initial=np.inf)][:keep]
     histogram = np.rec.fromarrays([edges, *counts], dtype=HISTOGRAM).view(HISTOGRAM, np.ndarray)
-    return Background(tail, histogram, np.concatenate(livetimes))
+    return Background(tail, histogram, np.concatenate(livetimes), _gather_combined(plan, folder, network))
+
+
+def _gather_combined(plan: Plan, folder: Path, network: Network) -> CombinedSlides | None:
+    schedule, parts, microseconds = Schedule(plan, network), [], 0
+    if not len(schedule.slides):
+        return None
+    for block in network.blocks(plan.settings.jobs.windows):
+        for first in schedule.jobs(block):
+            with open_hdf5(folder / layout.COMBINED_SLIDES.format(block=block.name, first=first)) as file:
+                parts.append(file["triggers"][:])
+                microseconds += int(file.attrs["microseconds"])
+    events = join_events(loudest_first(np.concatenate(parts)), plan.settings)
+    return CombinedSlides(events, microseconds / MICROSECONDS, schedule.ceiling)
 
 
 def read_backgrounds(folder: Path) -> dict[str, Background]:
     with open_hdf5(folder / layout.BACKGROUND) as file:
         tail = file["triggers"][:]
         return {
-            name: Background(tail[rows_of(name, tail)], histogram[:], file["slide_livetime"][name][:])
+            name: Background(
+                tail[rows_of(name, tail)], histogram[:], file["slide_livetime"][name][:], _read_combined(file, name)
+            )
             for name, histogram in file["histogram"].items()
         }
+
+
+def _read_combined(file: h5py.File, name: str) -> CombinedSlides | None:
+    if (group := file.get(f"combined/{name}")) is None:
+        return None
+    return CombinedSlides(group["triggers"][:], float(group["livetime"][()]), float(group["ceiling"][()]))

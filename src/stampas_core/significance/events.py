@@ -5,6 +5,7 @@ in the others'. So a trigger gives way only to a more significant one, never to 
 
 A signal that is longer than a window gives a *chain* of long parts. Each was ranked on its own window, so the loudest
 first gains the others' evidence: what they have beyond one detector's share, for the time that no louder part covers.
+The combined map's triggers are no parts, since they have other slides than the rest.
 """
 
 import numpy as np
@@ -31,7 +32,7 @@ def join_events(triggers: np.ndarray, settings: Settings) -> np.ndarray:
 
 def _sum_chains(triggers: np.ndarray) -> np.ndarray:
     """Two parts are linked if either, carried on at its own slope, reaches the other's band across a shorter gap."""
-    places = np.flatnonzero(is_part(triggers["statistic"], triggers))
+    places = np.flatnonzero(is_part(triggers["statistic"], triggers) & ~triggers["combined"])
     parts, shift = triggers[places], _shift_to_first_detector(triggers[places])
     start, end = parts["start"] + shift, parts["end"] + shift
     one, other = _overlapping(_slide_of(parts), start, end + LINK)

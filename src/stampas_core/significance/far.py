@@ -8,7 +8,9 @@ from stampas_core import layout
 from stampas_core.data.intervals import as_array, as_segments, overlaps
 from stampas_core.data.planning.epochs import each_epoch
 from stampas_core.data.planning.plan import YEAR, Network, Plan, rows_of
+from stampas_core.finders.candidates import Candidates
 from stampas_core.finders.left_out import as_analysed
+from stampas_core.finders.stored import as_datasets, read_combined
 from stampas_core.significance.background import Background, read_backgrounds
 from stampas_core.significance.events import join_events
 from stampas_core.significance.ordering import in_order
@@ -37,6 +39,8 @@ def assign_far(plan: Plan, folder: Path) -> None:
                 triggers["far_exclusive"][own] = rates
             append_rows(file, "triggers", triggers)
             append_rows(file, "vetoed", found[vetoed])
+        if plan.settings.target and len((combined := Candidates.join(list(map(read_combined, paths)))).table):
+            file.update(as_datasets(combined))
 
 
 def _with_rates(events: np.ndarray, backgrounds: dict[str, Background], livetime: float) -> np.ndarray:

@@ -111,7 +111,7 @@ def sine_gaussian(sample_rate: float, duration: float, frequency: float, tau: fl
     return Chirp(duration, np.exp(-((t / tau) ** 2)), np.full_like(t, frequency), frequency * t)
 
 
-def magnetar(
+def magnetar(  # noqa: PLR0913 - they are the family's parameters, which users set by name
     sample_rate: float,
     duration: float,
     frequency: float,

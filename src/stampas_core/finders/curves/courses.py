@@ -22,7 +22,7 @@ STIFF = FIRST._replace(amplitude=1.0, wander=0.0007, lawless=0.1, cut=8.0, drop=
 SUPPLE = FIRST._replace(wander=0.01, law=0.0, cut=8.0, drop=8.0)
 TONE = STIFF._replace(amplitude=1.2, wander=1e-6, lawless=0.0)
 FEW, MANY = 16, 32  # hypotheses in the first fit, and in the others
-LEAST_AHEAD, PROMISING = -6.0, 1.5  # merits of a first fit: to go back from its seed, and to be fitted again
+LEAST_AHEAD = -6.0  # see `Model`; for the first fit
 MOST_STEPS, MOST_KNOTS = 2048, 100_000  # in one direction, and in one window; the best paths come first
 
 
@@ -63,7 +63,8 @@ def ground_of(maps: WindowMaps) -> Ground:
 def follow_paths(maps: WindowMaps, ground: Ground, paths: Candidates) -> Courses:
     """A quick fit from several places on each path, and then careful ones from the best, if it is promising."""
     resolutions = ground.resolution.tolist()
-    first = _fit(ground, FIRST, FEW, *seeds_of(paths, resolutions)).best_of_each_path()
+    first = _fit(ground, FIRST._replace(least_ahead=LEAST_AHEAD), FEW, *seeds_of(paths, resolutions))
+    first = first.best_of_each_path()
     again = seeds_at(first.knots[first.fits["first"] + 2 * first.fits["count"] // 3], resolutions), first.fits["path"]
     tries = [first, _fit(ground, TONE, FEW, *tones_of(paths, maps.layers[0]))]
     tries += [_fit(ground, model, MANY, *again) for model in (STIFF, SUPPLE)]
@@ -74,8 +75,8 @@ def follow_paths(maps: WindowMaps, ground: Ground, paths: Candidates) -> Courses
 
 def _fit(ground: Ground, model: Model, hypotheses: int, seeds: np.ndarray, paths: np.ndarray) -> Courses:
     fits, (beam, knots) = np.zeros(len(seeds), FIT), _workspace(hypotheses)
-    fits["path"], least = paths, np.array([LEAST_AHEAD if model is FIRST else -np.inf, PROMISING])
-    fit_courses(ground, model, beam, seeds, least, fits, knots)
+    fits["path"] = paths
+    fit_courses(ground, model, beam, seeds, fits, knots)
     return Courses(fits, knots[: fits["count"].sum()].copy())
 
 

@@ -1,5 +1,7 @@
 """The kernels. All their arrays are float32 and contiguous, with complex numbers as pairs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stampas_core.compiled import inline, kernel
@@ -9,6 +11,14 @@ from stampas_core.fourier.kernel.tables import BEYOND, Tables
 
 Array = np.ndarray
 ZERO = 2 * BEYOND  # where Z[0] is in `points`
+
+
+class Band(NamedTuple):
+    """The bins that are wanted."""
+
+    first_bin: int
+    gain: Array
+    twiddles: Array
 
 
 @inline
@@ -31,10 +41,9 @@ def _transform(tables: Tables) -> None:
 
 
 @kernel
-def forward(
-    samples: Array, hop: int, window: Array, first_bin: int, gain: Array, twiddles: Array, tables: Tables, out: Array
-) -> None:
+def forward(samples: Array, hop: int, window: Array, band: Band, tables: Tables, out: Array) -> None:
     """Twice the transform of each segment."""
+    first_bin, gain, twiddles = band
     size, work, points = len(window), tables.work, tables.points
     for row in range(len(out)):
         for at in range(0, size, LINE):

@@ -55,13 +55,10 @@ def _go_back(ground: Ground, model: Model, beam: Beam, knots: Array, last: int) 
 
 
 @kernel
-def fit_courses(
-    ground: Ground, model: Model, beam: Beam, seeds: Array, least: Array, fits: Array, knots: Array
-) -> None:
+def fit_courses(ground: Ground, model: Model, beam: Beam, seeds: Array, fits: Array, knots: Array) -> None:
     """Follow each seed forwards to its end, and backwards to its start. Its knots run back in time.
 
-    The merit is the seed's own plus the log-likelihood ratio. A seed is given up
-    unless it has the `least` merit ahead, and then in all.
+    The merit is the seed's own plus the log-likelihood ratio.
     """
     used = 0
     for index in range(len(seeds)):
@@ -71,10 +68,10 @@ def fit_courses(
         copy(seed.covariance, beam.covariances[0])
         last = follow(ground, model, beam, np.int64(1))
         fit.merit = seed.merit + beam.steps[last].merit
-        if fit.merit >= least[0] and used + last + len(beam.steps) < len(knots):
+        if fit.merit >= model.least_ahead and used + last + len(beam.steps) < len(knots):
             added = _go_back(ground, model, beam, knots[used:], last)
             fit.merit += beam.steps[added].merit
-            if fit.merit >= least[1]:
+            if fit.merit >= model.least:
                 fit.first, fit.count, used = used, last + added + 1, used + last + added + 1
                 smooth(ground, model, knots[fit.first : used], beam.covariances[0], beam.room)
 

@@ -8,6 +8,7 @@ If the slope goes as a power −1 / c of the time from some moment, as in an ins
 Both have c near 0.7. The first two terms hold for any smooth course. What the others miss is a random walk of the bend.
 """
 
+import math
 from typing import NamedTuple
 
 from stampas_core.compiled import inline
@@ -38,6 +39,8 @@ class Model(NamedTuple):
     cut: float  # a hypothesis is dropped when its log-likelihood is this far behind the best
     apart: float  # squared distance, in standard deviations, within which two hypotheses are one
     drop: float  # a course ends where its log-likelihood has fallen by this much
+    least_ahead: float = -math.inf  # the merit that a fit needs forwards from its seed, to be followed back too
+    least: float = 1.5  # the merit that it needs in all, to be kept
 
 
 @inline
