@@ -37,21 +37,24 @@ def write_files(folder: Path, extension: str, rate: int) -> dict[str, Any]:
     return {"detectors": detectors}
 
 
-def measure(folder: Path, changes: dict[str, Any]) -> tuple[float, float]:
+def measure(folder: Path, changes: dict[str, Any], unit: float) -> tuple[float, float]:
     """F per window for the three jobs that build maps, and the memory of the largest of them."""
-    plan, unit = simulated_plan(FILES * LENGTH, DEEP, changes), measure_unit()
+    plan = simulated_plan(FILES * LENGTH, DEEP, changes)
     subprocess.run([*run_command(plan, folder, 2), "--until", *PER_WINDOW[1:]], check=True, capture_output=True)
     jobs = [job for rule, each in usage_by_rule(folder).items() if rule in PER_WINDOW for job in each]
     return sum(job["cpu"] for job in jobs) / unit / len(plan.main_network.starts), max(job["megabytes"] for job in jobs)
 
 
 def main() -> None:
-    plan = simulated_plan(86_400, DEEP)
+    plan, unit = (
+        simulated_plan(86_400, DEEP),
+        measure_unit(),
+    )  # one F for all, so that its scatter leaves the ratios alone
     slides = CostModel(plan).slide(plan.main_network) * 128 * DAY_LAGS
     with tempfile.TemporaryDirectory() as name:
-        results = {"Simulated": measure(Path(name, "simulated"), {})}
+        results = {"Simulated": measure(Path(name, "simulated"), {}, unit)}
         for label, (extension, rate) in FORMATS.items():
-            results[label] = measure(Path(name, extension), write_files(Path(name), extension, rate))
+            results[label] = measure(Path(name, extension), write_files(Path(name), extension, rate), unit)
     rows = [
         [label, cost, cost + slides, (cost + slides) / (results["Simulated"][0] + slides), round(megabytes)]
         for label, (cost, megabytes) in results.items()

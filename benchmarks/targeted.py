@@ -16,6 +16,9 @@ from stampas_core.data.planning.plan import YEAR
 
 NOISES = {"smooth": {site: {"noise": f"O3-{site}"} for site in HARD}, "hard": HARD}
 SPAN, ON_SOURCE = 10_800, 600  # s
+INSIDE = (
+    40  # s from the ends of the on-source time to any source's middle, so that all of the default waveforms lie in it
+)
 
 
 def main() -> None:
@@ -35,9 +38,11 @@ def main() -> None:
         name: study_plan(data, for_drawing(arguments.waveforms), changes)
         for name, changes in (("all-sky", {}), ("targeted", {"target": target}))
     }
+    inner = {"on_source": [target["on_source"][0] + INSIDE, target["on_source"][1] - INSIDE]}
+    sources = study_plan(data, for_drawing(arguments.waveforms), {"target": target | inner})
     far, measured = -math.log1p(-arguments.p_value) * YEAR / ON_SOURCE, {}
     for name, plan in plans.items():
-        search = Search(plan, arguments.folder / arguments.noise / name, drawn_for=plans["targeted"])
+        search = Search(plan, arguments.folder / arguments.noise / name, drawn_for=sources)
         measured[name] = measure_in([search], far, arguments, measured.get("all-sky"))
     print_comparison(("targeted", "all-sky"), measured, arguments.waveforms)
 

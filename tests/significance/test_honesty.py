@@ -59,14 +59,22 @@ def test_deep_is_honest_in_hard_noise(tmp_path):
 
 @pytest.mark.study
 @pytest.mark.parametrize("detectors", [simulated("H1", "L1"), ROUGH], ids=["Gaussian", "rough"])
-def test_the_combined_map_is_honest(tmp_path, detectors):
-    """Half of each span is on source, and the combined map gives most of the loudest triggers there."""
-    target = {**ZENITH, "on_source": [START + 300, START + 800], "combined_days": 0.15}
-    settings = {"preset": "deep", "target": target, "maps": {"window": 128, "fmax": 120}}
-    plans, expected = [small_plan(1100, detectors, seed=seed, **settings) for seed in range(24)], np.array([0.3, 1, 3])
-    triggers = np.concatenate([searched(plan, tmp_path)[0] for plan in plans])
-    assert triggers["combined"][triggers["far"] * 500 / YEAR <= 1].mean() > 0.5
-    assert_poisson((triggers["far"][:, None] * 500 / YEAR <= expected).sum(axis=0), expected * len(plans))
+def test_the_combined_map_has_the_rate_of_its_slides_at_zero_lag(tmp_path, monkeypatch, detectors):
+    """With fainter triggers than a search keeps, so that there are many."""
+    monkeypatch.setattr("stampas_core.coherence.combined.search.LEAST_STATISTIC", 2.0)
+    target = {**ZENITH, "on_source": [START + 300, START + 1300], "combined_days": 0.04}
+    settings = {"preset": "deep", "target": target, "maps": {"window": 256}, "background": {"lags": 0}}
+    levels, seen, slid, times = np.array([2, 3, 4]), 0, 0, np.zeros(2)
+    for seed in SEEDS:
+        triggers, backgrounds = searched(small_plan(2100, detectors, seed=seed, **settings), tmp_path)
+        slides = backgrounds["H1L1"].combined
+        seen += np.sum(triggers["statistic"][triggers["combined"], None] >= levels, axis=0)
+        slid += np.sum(slides.events["statistic"][:, None] >= levels, axis=0)
+        times += 1000, slides.livetime
+    assert seen[0] > 50
+    assert (
+        min(stats.binomtest(a, a + b, times[0] / times.sum()).pvalue for a, b in zip(seen, slid, strict=True)) > 0.002
+    )
 
 
 @pytest.mark.slow
