@@ -4,7 +4,7 @@ python benchmarks/noise_cost.py FOLDER --curves O2-H1.txt O2-L1.txt O2-V1.txt --
 
 Both noises get the same sources. Each is injected at amplitudes on a ladder of its own, until two neighbouring rungs
 are missed and found. Between them lies the amplitude at which it is just found, and hrss50 is the median of those.
-The errors come from resampling the sources, in pairs, and leave out the error of the thresholds.
+The errors come from resampling the sources, alike in both noises, and leave out the error of the thresholds.
 
 Every search and injection is kept in FOLDER, so a second call goes on from there. What new code has outdated is run
 again. `--only paper` compares with the paper's figures; docs/sensitivity.md gives its other options.
@@ -80,7 +80,7 @@ def just_found(statistic_at: Callable[[int], float], threshold: float, start: in
         else:
             rung = min(rung + next(strides) * (1 if found is None else -1), highest)
     low, high = statistic_at(missed), statistic_at(found)
-    return missed + (0.5 if math.isnan(low) else (threshold - low) / (high - low))
+    return missed + ((threshold - low) / (high - low) if math.isfinite(high - low) else 0.5)
 
 
 def median_of(levels: np.ndarray) -> np.ndarray:
@@ -112,6 +112,11 @@ class Search:
     def recovery(self) -> Recovery:
         return Recovery(self.plan, self.folder)
 
+    @cached_property
+    def _ceiling(self) -> float | None:
+        combined = read_backgrounds(self.folder)[self.plan.main_network.name].combined
+        return combined.ceiling if combined else None
+
     def statistic(self, injection: Injection) -> float:
         name = f"{injection.signal.model.label} {injection.signal.source}"
         if name not in self._trials:
@@ -129,7 +134,13 @@ class Search:
         offset = random_stream(self.plan.settings.seed, "ladder", waveform, number).random()
         unit = math.log(self.recovery.snr(source))
         start, highest = (round((snr - unit) / STEP - offset) for snr in (guess, math.log(LOST * FIRST_SNR[waveform])))
-        rung = just_found(lambda n: self.statistic(source.at(math.exp((n + offset) * STEP))), threshold, start, highest)
+
+        def statistic_at(rung: int) -> float:
+            """At the combined map's ceiling, it tells only on which side of the threshold the source is."""
+            value = self.statistic(source.at(math.exp((rung + offset) * STEP)))
+            return value if value != self._ceiling else math.inf if value > threshold else math.nan
+
+        rung = just_found(statistic_at, threshold, start, highest)
         return (rung + offset) * STEP, (rung + offset) * STEP + unit
 
 
@@ -141,10 +152,16 @@ class Measured:
 
     @cached_property
     def medians(self) -> np.ndarray:
-        """[ln hrss50 or ln SNR50, waveform, sample]. The first sample is the sources; the rest resample them."""
-        count = self.levels.shape[-1]
-        picks = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))
-        return median_of(self.levels[..., np.vstack([np.arange(count), picks])])
+        """[ln hrss50 or ln SNR50, waveform, sample]. The first sample is the sources; the rest resample them.
+
+        The sources are in order of response, so a resample takes one of each two neighbours in place of both.
+        """
+        _, waveforms, count = self.levels.shape
+        places = np.arange(count)
+        either = np.random.default_rng(0).integers(2, size=(waveforms, 1 + RESAMPLES, count))[..., places // 2]
+        picks = np.minimum(places // 2 * 2 + either, count - 1)
+        picks[:, 0] = places
+        return median_of(self.levels[:, np.arange(waveforms)[:, None, None], picks])
 
 
 def pooled(backgrounds: list[Background]) -> Background:

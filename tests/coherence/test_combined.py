@@ -10,10 +10,12 @@ import stampas_core
 from stampas_core import layout
 from stampas_core.coherence.combined.antennas import beam_count, beams_at
 from stampas_core.coherence.combined.maps import aligned, combine
-from stampas_core.coherence.combined.ranking import OFFSET, measure_leans, statistic
+from stampas_core.coherence.combined.ranking import OFFSET, coincidences, measure_leans, statistic
 from stampas_core.coherence.combined.schedule import Schedule
 from stampas_core.coherence.triggers import trigger_type
 from stampas_core.data.planning.plan import YEAR
+from stampas_core.finders.candidates import CANDIDATE
+from stampas_core.finders.disturbances import Disturbances, shapes_of
 from stampas_core.finders.search import find_candidates
 from stampas_core.followup.seed import candidate_of
 from stampas_core.maps.builder import NO_NOTCHES, MapBuilder
@@ -80,6 +82,19 @@ def test_what_only_one_detector_holds_is_no_trigger(hidden, survives):
     assert found.table["strength"][0] > 12 and abs(found.table["time"][0] - ADI["time"] - 5) < 5
     found.table["rarity"] = 10
     assert (statistic(found.table, *measure_leans(found, maps, beam, shifts))[0] > OFFSET + 5) == survives
+
+
+def test_only_disturbances_that_both_detectors_have_count_as_coincidences():
+    def like(times, frequency):
+        table = np.zeros(len(times), CANDIDATE)
+        table["time"], table["start"], table["end"], table["strength"] = times, times - 2, times + 2, 40
+        table["core_spread"], table["core_frequency"], table["core_bandwidth"] = 1, frequency, 3
+        return table
+
+    storm, elsewhere = (Disturbances(shapes_of(like(np.arange(0.0, 300, 10), f)), 10_000) for f in (25, 200))
+    candidate, shifts = like(np.array([55.0]), 25), np.array([0, 20])
+    assert coincidences(candidate, [storm, storm], shifts, 512)[0] > 1
+    assert coincidences(candidate, [storm, elsewhere], shifts, 512)[0] < 0.01
 
 
 def test_slides_are_distinct_spread_out_and_never_zero_lag():

@@ -32,7 +32,7 @@ def test_a_paired_ratio_is_unbiased_and_its_error_is_right():
     for _ in range(60):
         plain = -50 + random.gumbel(0, 0.4, 20)
         rough = plain + 0.1 + random.normal(0, 0.15, 20)
-        medians = Measured(0, 0, np.array([plain, rough])).medians
+        medians = Measured(0, 0, np.array([[plain], [rough]])).medians[:, 0]
         ratios.append(medians[1] - medians[0])
     values, errors = np.array(ratios)[:, 0], np.std(ratios, axis=1)
     assert values.mean() == pytest.approx(0.1, abs=0.02)

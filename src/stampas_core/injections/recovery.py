@@ -145,7 +145,8 @@ class Recovery:
         plan, combined, self._harvest = alignment.relabel_plan(self.plan), self._combined(injection.network), Harvest()
         anchors = self._windows(alignment, touched, tables, None if combined else near)
         if combined:
-            anchors = replace(combined, plan=plan, network=network).at_zero_lag(anchors, self._harvest)
+            combined = replace(combined, plan=plan, network=network, disturbances=disturbances)
+            anchors = combined.at_zero_lag(anchors, self._harvest)
         triggers = zero_lag_triggers(plan, network, near, disturbances, anchors)
         return loudest_first(np.concatenate([triggers, *self._harvest.triggers])), near
 

@@ -1,7 +1,8 @@
 """The ranking of the combined map's candidates: how rare each is in Gaussian noise, unless one detector explains it.
 
 `rarity` is −ln of the number of candidates as strong that quiet noise gives in the search's time. The detectors' own
-candidates measure it, since S is distributed as their maps are.
+candidates measure it, since S is distributed as their maps are. To that number are added the *coincidences*: the
+disturbances in one detector that are like the candidate, times the chance that another has a like one under it.
 
 A disturbance in detector I also shows in S. With a_I = |u_I|, its pixels then have y_I / a_I − S = S (1 / a_I² − 1),
 where a signal leaves zero. Along a candidate's pixels t, scaled to Σ w |t|² = 1, the two differ in
@@ -23,6 +24,8 @@ import numpy as np
 from stampas_core.coherence.combined.maps import weights_at
 from stampas_core.coherence.profile import read_pixels
 from stampas_core.finders.candidates import Candidates, pixel_centres
+from stampas_core.finders.disturbances import Disturbances, shapes_of
+from stampas_core.finders.rarity import is_line
 from stampas_core.finders.table import FINDERS
 from stampas_core.maps.layers import WindowMaps
 
@@ -38,6 +41,21 @@ def statistic(table: np.ndarray, lean: np.ndarray, q: np.ndarray) -> np.ndarray:
     slope, curvature = rarity + 2 * STRICTNESS * AMPLITUDE * lean, STRICTNESS * AMPLITUDE**2 * q + 1e-9
     share = (slope / (2 * curvature)).clip(0, 1)
     return np.min(rarity - share * slope + share**2 * curvature, axis=0) + prior + OFFSET
+
+
+def coincidences(
+    table: np.ndarray, disturbances: Sequence[Disturbances], shifts: np.ndarray, window: int
+) -> np.ndarray:
+    """Each detector was read `shifts` seconds later, round the window."""
+    shapes, repeats, chances = shapes_of(table), [], []
+    shapes["strength"] /= len(disturbances)  # each detector's part of it
+    for own, shift in zip(disturbances, shifts, strict=True):
+        moved, within = shapes.copy(), table["time"] - table["window"]
+        for edge in ("time", "start", "end"):
+            moved[edge] += (within + shift) % window - within
+        repeats.append(own.repeats(moved, is_line(table)))
+        chances.append(own.chance(moved))
+    return np.sum(repeats * (np.sum(chances, axis=0) - chances), axis=0)
 
 
 def measure_leans(

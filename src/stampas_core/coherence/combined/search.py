@@ -8,7 +8,7 @@ import numpy as np
 
 from stampas_core.coherence.combined.antennas import beams_at
 from stampas_core.coherence.combined.maps import aligned, combine
-from stampas_core.coherence.combined.ranking import OFFSET, measure_leans, statistic
+from stampas_core.coherence.combined.ranking import OFFSET, coincidences, measure_leans, statistic
 from stampas_core.coherence.combined.schedule import Schedule, is_on_source
 from stampas_core.coherence.correlator import Correlator, Window
 from stampas_core.coherence.profile import read_pixels
@@ -18,9 +18,10 @@ from stampas_core.data.planning.plan import Network, Plan
 from stampas_core.errors import BadData
 from stampas_core.finders.candidates import Candidates
 from stampas_core.finders.copies import in_owned_time
+from stampas_core.finders.disturbances import Disturbances
 from stampas_core.finders.rarity import Population
 from stampas_core.finders.search import fill_inverse_psd, find_candidates
-from stampas_core.finders.stored import read_population
+from stampas_core.finders.stored import read_disturbances, read_population
 from stampas_core.maps.layers import WindowMaps
 
 LEAST_STATISTIC = 5.0  # of a trigger; noise reaches it several times in a search's own time
@@ -40,6 +41,7 @@ class CombinedSearch:
     plan: Plan
     network: Network  # whose windows are searched
     populations: Sequence[Population]  # by detector
+    disturbances: Sequence[Disturbances]
     ceiling: float
 
     @classmethod
@@ -47,7 +49,9 @@ class CombinedSearch:
         """None if this network's combined map is not searched."""
         if not len((schedule := Schedule(plan, network)).slides):
             return None
-        return cls(plan, network, [read_population(folder, name) for name in network.detectors], schedule.ceiling)
+        populations = [read_population(folder, name) for name in network.detectors]
+        disturbances = [read_disturbances(folder, name) for name in network.detectors]
+        return cls(plan, network, populations, disturbances, schedule.ceiling)
 
     def at_zero_lag(self, windows: Iterable[Window], harvest: Harvest) -> Iterator[Window]:
         """Search each window that is on source, and pass all on while their maps are at hand."""
@@ -86,7 +90,8 @@ class CombinedSearch:
             print(f"No triggers from the combined map of the window from GPS {maps[0].start}: {error}")
             return Candidates.empty(), np.empty(0)
         table = in_owned_time(found.table, self.network.owned[index])
-        table["rarity"] = -np.log(np.mean([each.gaussian_count(table) for each in self.populations], axis=0))
+        count = np.mean([each.gaussian_count(table) for each in self.populations], axis=0)
+        table["rarity"] = -np.log(count + coincidences(table, self.disturbances, shifts, self.network.window))
         found = found.take(table[table["rarity"] + MOST_PRIOR + OFFSET >= LEAST_STATISTIC])
         if not len(found.table):
             return found, np.empty(0)
