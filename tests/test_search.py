@@ -69,7 +69,8 @@ def test_results_do_not_depend_on_jobs_or_on_the_order_of_detectors(tmp_path, pr
         detectors["L1"]["vetoes"] = write_list(tmp_path / "vetoes.txt", [(10.1, 33.33), (100.7, 101.9)])
         plan = small_plan(270, detectors, preset=preset, jobs=jobs, signals=[SIGNAL], background={"keep": 100})
         triggers, backgrounds = searched(plan, tmp_path / str(len(results)))
-        results.append([part.tobytes() for part in (triggers, *vars(backgrounds["H1L1V1"]).values())])
+        slid = backgrounds["H1L1V1"]
+        results.append([part.tobytes() for part in (triggers, slid.tail, slid.histogram, slid.slide_livetime)])
     assert results[0] == results[1] == results[2]
 
 
