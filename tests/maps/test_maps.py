@@ -31,7 +31,7 @@ def random_map(seed, rows, bins):
     keep[MARGIN : MARGIN + bins] = 1
     pixels = (pixels * keep[:, None]).reshape(len(pixels), -1)
     values = pixels.view("c8")[:rows].astype(complex)
-    return np.split(pixels, 2), values, keep, vectors(rows * 2 * width // LANES).reshape(rows, -1)
+    return tuple(np.split(pixels, 2)), values, keep, vectors(rows * 2 * width // LANES).reshape(rows, -1)
 
 
 SHAPES = {"seed": st.integers(0, 1000), "rows": st.integers(3, 150), "bins": st.integers(12, 300)}
