@@ -10,7 +10,7 @@ import stampas_core
 from stampas_core import layout
 from stampas_core.coherence.combined.antennas import beam_count, beams_at
 from stampas_core.coherence.combined.maps import aligned, combine
-from stampas_core.coherence.combined.ranking import OFFSET, coincidences, measure_leans, statistic
+from stampas_core.coherence.combined.ranking import OFFSET, coincidences, measure_consistency, statistic
 from stampas_core.coherence.combined.schedule import Schedule
 from stampas_core.coherence.triggers import trigger_type
 from stampas_core.data.planning.plan import YEAR
@@ -81,7 +81,24 @@ def test_what_only_one_detector_holds_is_no_trigger(hidden, survives):
     found = found.take(found.table[[found.table["strength"].argmax()]])
     assert found.table["strength"][0] > 12 and abs(found.table["time"][0] - ADI["time"] - 5) < 5
     found.table["rarity"] = 10
-    assert (statistic(found.table, *measure_leans(found, maps, beam, shifts))[0] > OFFSET + 5) == survives
+    assert (statistic(found.table, measure_consistency(found, maps, beam, shifts))[0] > OFFSET + 5) == survives
+
+
+@pytest.mark.parametrize("detectors", [("H1", "L1"), ("H1", "L1", "V1")])
+def test_a_track_that_passes_from_one_detector_to_another_is_no_trigger(detectors):
+    maps = maps_of(plan := targeted(detectors=detectors, signals=[ADI | ZENITH | {"hrss": 4e-22}]))
+    beam, shifts = beams_of(plan)[0], np.zeros(len(maps), int)
+    found = find_candidates(combine(maps, beam, shifts), plan.settings)
+    found = found.take(found.table[[found.table["strength"].argmax()]])
+    found.table["rarity"] = 10
+    shared = measure_consistency(found, maps, beam, shifts)
+    assert shared.incoherence[0] < 0 and statistic(found.table, shared)[0] > OFFSET + 5
+    for index, quiet in enumerate(maps_of(targeted(detectors=detectors))[:2]):
+        for layer, plain in zip(maps[index].layers, quiet.layers, strict=True):
+            late = quiet.start + (np.arange(len(layer.pixels)) + 1) * layer.grid.hop > found.table["time"][0]
+            layer.pixels[late == index] = plain.pixels[late == index]
+    halves = measure_consistency(found, maps, beam, shifts)
+    assert halves.incoherence[0] > 20 and statistic(found.table, halves)[0] < 0
 
 
 def test_only_disturbances_that_both_detectors_have_count_as_coincidences():

@@ -114,7 +114,7 @@ def test_on_a_glitch_only_a_loud_injection_is_found(tmp_path):
 def test_only_a_candidate_in_the_same_place_raises_the_share_to_supply(with_signal):
     """Near the threshold, pixels are picked for their noise, and an injection supplies a fifth of their excess."""
     recovery = with_signal[0]
-    triggers, (found, _) = recovery.search(placed(recovery, 23, time=START + 280.3))
+    triggers, (found, _), _ = recovery.search(placed(recovery, 23, time=START + 280.3))
     trigger = triggers[triggers["detector"] == b"H1"][:1]
     fifth = 0.2 * (np.minimum(np.abs(found.pixels["value"]) ** 2, CEILING) - 1)
     wide = found.table.copy()

@@ -23,17 +23,15 @@ def find_candidates(maps: WindowMaps, settings: Settings) -> Candidates:
     table, pixels = found.table, found.pixels
     if not len(table):
         return found
-    fill_inverse_psd(found, maps)
     (time, frequency, _), power = pixel_centres(pixels, settings.resolutions), np.abs(pixels["value"]) ** 2
+    fill_inverse_psd(table, frequency, pixels["weight"] * power, maps)
     owner = np.repeat(np.arange(len(table)), table["n_pixels"])
     order = np.lexsort((frequency, owner))
     fill_cores(table, time[order], frequency[order], power[order], pixels["weight"][order])
     return Candidates(table, pixels[order])
 
 
-def fill_inverse_psd(found: Candidates, maps: WindowMaps) -> None:
-    table, pixels = found.table, found.pixels
-    frequency = pixel_centres(pixels, [layer.grid.resolution for layer in maps.layers])[1]
-    energy = pixels["weight"] * np.abs(pixels["value"]) ** 2
+def fill_inverse_psd(table: np.ndarray, frequency: np.ndarray, energy: np.ndarray, maps: WindowMaps) -> None:
+    """`frequency` and `energy` are those of each pixel."""
     psd = maps.spectrum[(frequency / SPECTRUM_STEP + 0.5).astype(int)]
     table["inverse_psd"] = np.add.reduceat(energy / psd.astype(float), table["first_pixel"]) / table["energy"]

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,6 +52,12 @@ class Surroundings:
     without: dict[str, np.ndarray]  # the candidates that the search itself found there, by detector
 
 
+class Searched(NamedTuple):
+    triggers: np.ndarray  # all that are near the signal, before they are joined
+    candidates: list[Candidates]  # that gave them, by detector
+    combined: list[Candidates]  # and those of the combined map, by window
+
+
 class Recovery:
     """It reads the notches and the candidates of the search itself, and changes neither."""
 
@@ -64,7 +71,7 @@ class Recovery:
         self._expected: Expectation | None = None
         self._surroundings: Surroundings | None = None
         self._kept: dict[tuple[str, int], WindowMaps] = {}
-        self._harvest = Harvest()  # of the combined map, in the latest search
+        self._combined = {name: CombinedSearch.of(plan, folder, network) for name, network in plan.networks.items()}
 
     def expectation(self, injection: Injection) -> Expectation:
         waveform = injection.signal.waveform(self.plan.sample_rate)
@@ -113,20 +120,19 @@ class Recovery:
 
     def triggers(self, injection: Injection) -> np.ndarray:
         """Those that the injection caused, loudest first."""
-        triggers, candidates = self.search(injection)
+        triggers, candidates, combined = self.search(injection)
         its_own, without = np.zeros(len(triggers), bool), self.surroundings(injection).without
         for detector, found in zip(injection.network.detectors, candidates, strict=True):
             injected = injected_power(injection.signal, detector, found, self._asds[detector], self.plan)
             theirs = (triggers["detector"] == detector.encode()) & ~triggers["combined"]
             its_own[theirs] = caused(triggers[theirs], found, injected, without[detector], self.plan)
         if (theirs := triggers["combined"]).any():
-            found, detectors = Candidates.join(self._harvest.candidates), injection.network.detectors
+            found, detectors = Candidates.join(combined), injection.network.detectors
             powers = [injected_power(injection.signal, name, found, self._asds[name], self.plan) for name in detectors]
             its_own[theirs] = caused(triggers[theirs], found, np.sum(powers, axis=0), found.table[:0], self.plan)
         return _as_events(triggers, its_own, self.plan.settings)
 
-    def search(self, injection: Injection) -> tuple[np.ndarray, list[Candidates]]:
-        """Every trigger near the signal, before they are joined; and each detector's candidates that gave them."""
+    def search(self, injection: Injection) -> Searched:
         around, waveform = self.surroundings(injection), self.expectation(injection).waveform
         alignment, network, (start, end) = around.alignment, around.alignment.network, around.during
         touched = self._windows_for(network, start, end)
@@ -142,16 +148,13 @@ class Recovery:
             tables.append(table)
             near.append(found.take(to_be_read(rows, self.plan.settings)))
             disturbances.append(census.disturbances)
-        plan, combined, self._harvest = alignment.relabel_plan(self.plan), self._combined(injection.network), Harvest()
+        plan, combined, harvest = alignment.relabel_plan(self.plan), self._combined[injection.network.name], Harvest()
         anchors = self._windows(alignment, touched, tables, None if combined else near)
         if combined:
             combined = replace(combined, plan=plan, network=network, disturbances=disturbances)
-            anchors = combined.at_zero_lag(anchors, self._harvest)
+            anchors = combined.at_zero_lag(anchors, harvest)
         triggers = zero_lag_triggers(plan, network, near, disturbances, anchors)
-        return loudest_first(np.concatenate([triggers, *self._harvest.triggers])), near
-
-    def _combined(self, network: Network) -> CombinedSearch | None:
-        return CombinedSearch.of(self.plan, self._folder, network)
+        return Searched(loudest_first(np.concatenate([triggers, *harvest.triggers])), near, harvest.candidates)
 
     def _census(self, around: Surroundings, detector: str, found: np.ndarray) -> Census:
         """Only a second pass ranks by it."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from stampas_core import layout
 from stampas_core.atomic import write_atomically
+from stampas_core.coherence.triggers import is_combined
 from stampas_core.data.planning.plan import Plan
 from stampas_core.finders.left_out import as_analysed
 from stampas_core.followup.ranks import MOST_TRIGGERS
@@ -86,4 +87,5 @@ def _template() -> jinja2.Template:
     environment.globals.update(
         CONFIDENT=CONFIDENT, LISTED=LISTED, LOUD_TAIL=LOUD_TAIL, MOST_TRIGGERS=MOST_TRIGGERS, NEARBY=NEARBY
     )
+    environment.globals["is_combined"] = is_combined
     return environment.get_template("page.html")

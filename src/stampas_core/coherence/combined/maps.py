@@ -14,6 +14,7 @@ import numpy as np
 from stampas_core.coherence.correlator import target_delays
 from stampas_core.coherence.profile import shifted_rows
 from stampas_core.data.planning.plan import Plan
+from stampas_core.finders.candidates import pixel_centres
 from stampas_core.maps.layers import SPECTRUM_STEP, Layer, WindowMaps
 from stampas_core.maps.levels import excess_of
 from stampas_core.simd import LANES, vectors
@@ -40,6 +41,10 @@ def _turned(layer: Layer, delays: np.ndarray) -> Layer:
         angle = (2 * np.pi * delay * grid.frequencies).astype(np.float32)
         np.multiply(layer.pixels[first:last], np.cos(angle) + 1j * np.sin(angle), out=pixels[first:last])
     return replace(layer, pixels=pixels)
+
+
+def pixel_frequencies(pixels: np.ndarray, maps: WindowMaps) -> np.ndarray:
+    return pixel_centres(pixels, [layer.grid.resolution for layer in maps.layers])[1]
 
 
 def weights_at(frequencies: np.ndarray, beam: np.ndarray, maps: Sequence[WindowMaps]) -> np.ndarray:

@@ -12,35 +12,60 @@ where a signal leaves zero. Along a candidate's pixels t, scaled to Σ w |t|² =
 A disturbance that gives S the amplitude A raises the mean of that by A q, so its log-likelihood ratio is
 2 A lean − A² q. It may supply only a share k of the candidate, and a search is taken to hold one that supplies it all:
 
-    statistic = min over I and k of [ (1 − k) rarity − STRICTNESS (2 k A lean − (k A)² q) ] + prior + OFFSET.
+    lone = max over I and k of [ k rarity + 2 k A lean − (k A)² q ].
+
+Disturbances in different detectors, joined by one track, lean both ways and pass that test. But each shows in the
+*null stream*, N = Σ_I |y_I|² − |S|², where a signal leaves only noise. Under a pixel of S that a disturbance made loud,
+the mean of N is higher by at least v = (|S|² − LOUD) × min(1, min_I (1 / a_I² − 1)). For two detectors N is
+exponential, so the log-likelihood ratio is
+
+    incoherence = Σ w [ (N − detectors + 2) v / (1 + v) − ln(1 + v) ],
+
+in which the mean noise of any further detectors is taken off. Then
+
+    statistic = rarity − lone − max(incoherence, 0) + prior + OFFSET.
 
 So a candidate needs every detector that could have seen it, and gains nothing where only one could.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from stampas_core.coherence.combined.maps import weights_at
+from stampas_core.coherence.combined.maps import pixel_frequencies, weights_at
 from stampas_core.coherence.profile import read_pixels
-from stampas_core.finders.candidates import Candidates, pixel_centres
+from stampas_core.finders.candidates import Candidates
 from stampas_core.finders.disturbances import Disturbances, shapes_of
 from stampas_core.finders.rarity import is_line
 from stampas_core.finders.table import FINDERS
 from stampas_core.maps.layers import WindowMaps
 
 AMPLITUDE = 7.0  # A: the SNR of the signals that the combined map finds and single detectors do not
-STRICTNESS = 2.0  # 1 by the derivation; 2 lowers the threshold in noise like O3b, and costs Gaussian noise nothing
+LOUD = 2.0  # |S|² up to which a pixel is taken for noise
 OFFSET = 4.0  # on the scale of the ordinary ranking, this leaves the combined map most of the false alarms
 LEAST_WEIGHT = 1e-3  # a_I of a deaf detector
 
 
-def statistic(table: np.ndarray, lean: np.ndarray, q: np.ndarray) -> np.ndarray:
-    """`lean` and `q` are [detector, candidate]."""
-    rarity, prior = table["rarity"].astype(float), np.array([finder.prior for finder in FINDERS])[table["finder"]]
-    slope, curvature = rarity + 2 * STRICTNESS * AMPLITUDE * lean, STRICTNESS * AMPLITUDE**2 * q + 1e-9
+@dataclass(frozen=True)
+class Consistency:
+    """How the candidates' pixels are shared among the detectors."""
+
+    lean: np.ndarray  # [detector, candidate]
+    q: np.ndarray  # [detector, candidate]
+    incoherence: np.ndarray  # [candidate]
+
+
+def highest_statistic(table: np.ndarray) -> np.ndarray:
+    """That of a candidate which no disturbance explains."""
+    return table["rarity"] + np.array([finder.prior for finder in FINDERS])[table["finder"]] + OFFSET
+
+
+def statistic(table: np.ndarray, consistency: Consistency) -> np.ndarray:
+    slope, curvature = table["rarity"] + 2 * AMPLITUDE * consistency.lean, AMPLITUDE**2 * consistency.q + 1e-9
     share = (slope / (2 * curvature)).clip(0, 1)
-    return np.min(rarity - share * slope + share**2 * curvature, axis=0) + prior + OFFSET
+    lone = np.max(share * slope - share**2 * curvature, axis=0)
+    return highest_statistic(table) - lone - consistency.incoherence.clip(0)
 
 
 def coincidences(
@@ -58,16 +83,22 @@ def coincidences(
     return np.sum(repeats * (np.sum(chances, axis=0) - chances), axis=0)
 
 
-def measure_leans(
+def measure_consistency(
     found: Candidates, maps: Sequence[WindowMaps], beam: np.ndarray, shifts: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """`lean` and `q`, from aligned maps that are read `shifts` seconds later."""
+) -> Consistency:
+    """From aligned maps that are read `shifts` seconds later."""
     table, pixels = found.table, found.pixels
-    weights = weights_at(pixel_centres(pixels, [layer.grid.resolution for layer in maps[0].layers])[1], beam, maps)
+    weights = weights_at(pixel_frequencies(pixels, maps[0]), beam, maps)
     values = np.array([read_pixels(each, pixels, shift) for each, shift in zip(maps, shifts, strict=True)])
     shares = np.abs(weights).clip(LEAST_WEIGHT) ** 2
-    parts = values * weights.conj()
-    terms = pixels["weight"] * (pixels["value"].conj() * (parts / shares - parts.sum(axis=0))).real
-    spreads = pixels["weight"] * np.abs(pixels["value"]) ** 2 * (1 / shares - 1).clip(0)
-    lean, q = (np.add.reduceat(each, table["first_pixel"], axis=1) / table["variance"] for each in (terms, spreads))
-    return lean / np.sqrt(table["energy"]), q / table["energy"]
+    parts, lost = values * weights.conj(), (1 / shares - 1).clip(0)
+
+    def along(terms: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(pixels["weight"] * terms, table["first_pixel"], axis=-1) / table["variance"]
+
+    lean = along((pixels["value"].conj() * (parts / shares - parts.sum(axis=0))).real) / np.sqrt(table["energy"])
+    q = along(np.abs(pixels["value"]) ** 2 * lost) / table["energy"]
+    power = np.abs(parts.sum(axis=0)) ** 2
+    null = np.sum(np.abs(values) ** 2, axis=0) - power - (len(maps) - 2)
+    rise = (power - LOUD).clip(0) * lost.min(axis=0).clip(max=1)
+    return Consistency(lean, q, along(null * rise / (1 + rise) - np.log1p(rise)))

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from stampas_core.coherence.combined.antennas import beams_at
-from stampas_core.coherence.combined.maps import aligned, combine
-from stampas_core.coherence.combined.ranking import OFFSET, coincidences, measure_leans, statistic
+from stampas_core.coherence.combined.maps import aligned, combine, pixel_frequencies
+from stampas_core.coherence.combined.ranking import coincidences, highest_statistic, measure_consistency, statistic
 from stampas_core.coherence.combined.schedule import Schedule, is_on_source
 from stampas_core.coherence.correlator import Correlator, Window
 from stampas_core.coherence.profile import read_pixels
@@ -25,7 +25,6 @@ from stampas_core.finders.stored import read_disturbances, read_population
 from stampas_core.maps.layers import WindowMaps
 
 LEAST_STATISTIC = 5.0  # of a trigger; noise reaches it several times in a search's own time
-MOST_PRIOR = 1.0  # of any finder
 
 
 @dataclass
@@ -92,10 +91,10 @@ class CombinedSearch:
         table = in_owned_time(found.table, self.network.owned[index])
         count = np.mean([each.gaussian_count(table) for each in self.populations], axis=0)
         table["rarity"] = -np.log(count + coincidences(table, self.disturbances, shifts, self.network.window))
-        found = found.take(table[table["rarity"] + MOST_PRIOR + OFFSET >= LEAST_STATISTIC])
+        found = found.take(table[highest_statistic(table) >= LEAST_STATISTIC])
         if not len(found.table):
             return found, np.empty(0)
-        statistics = statistic(found.table, *measure_leans(found, maps, beam, shifts)).clip(max=self.ceiling)
+        statistics = statistic(found.table, measure_consistency(found, maps, beam, shifts)).clip(max=self.ceiling)
         return found.take(found.table[statistics >= LEAST_STATISTIC]), statistics[statistics >= LEAST_STATISTIC]
 
     def _triggers(
@@ -117,6 +116,7 @@ class CombinedSearch:
 def _as_seen_in(maps: WindowMaps, found: Candidates) -> Candidates:
     table, pixels = found.table.copy(), found.pixels.copy()
     pixels["value"] = read_pixels(maps, pixels) + 1e-9  # so that no energy is zero
-    table["energy"] = np.add.reduceat(pixels["weight"] * np.abs(pixels["value"]) ** 2, table["first_pixel"])
-    fill_inverse_psd(seen := Candidates(table, pixels), maps)
-    return seen
+    energy = pixels["weight"] * np.abs(pixels["value"]) ** 2
+    table["energy"] = np.add.reduceat(energy, table["first_pixel"])
+    fill_inverse_psd(table, pixel_frequencies(pixels, maps), energy, maps)
+    return Candidates(table, pixels)
