@@ -82,7 +82,7 @@ CHIRP = Features(
     **{name: np.array([value]) for name, value in {"quiet_rarity": 4, "repeats": 0, "excess": 100, "area": 40}.items()},
     **{
         name: np.array([value])
-        for name, value in {"variance": 1, "cost": 0, "prior": 0, "steps": 20, "pitches": 20}.items()
+        for name, value in {"variance": 1, "cost": 0, "prior": 0, "n_times": 20, "n_bins": 20}.items()
     },
     **{
         name: np.array([[value]]) for name, value in {"power": 60, "energy": 110, "delays": 1, "sensitivity": 1}.items()
@@ -94,7 +94,7 @@ CHIRP = Features(
 def test_a_disturbance_in_the_other_detector_costs_a_line_its_evidence_but_not_a_chirp():
     chirp = replace(CHIRP, chance=np.array([[0.01]]))
     assert surprise(CHIRP) == 60 and surprise(chirp) > 15
-    assert surprise(replace(chirp, pitches=np.array([1]))) == pytest.approx(-np.log(0.01))
+    assert surprise(replace(chirp, n_bins=np.array([1]))) == pytest.approx(-np.log(0.01))
 
 
 def test_a_deaf_detector_neither_adds_nor_takes():

@@ -1,6 +1,7 @@
 """Burstegard, findtrack, and the paper's rule for duplicates."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from stampas_core.finders.candidates import BOX, CANDIDATE, PIXEL, pixel_centres
 from stampas_core.finders.duplicates import remove_duplicates
 from stampas_core.finders.linking import link_points, loud_pixels
 from stampas_core.finders.search import find_candidates
+from stampas_core.finders.table import FINDERS
 from stampas_core.maps.builder import NO_NOTCHES, MapBuilder
 
 
@@ -112,3 +114,8 @@ def test_findtrack_joins_close_corners_only():
 )
 def test_duplicates(rows, kept):
     assert remove_duplicates(table_of(*rows))[["start", "event_start", "event_end"]].tolist() == kept
+
+
+def test_a_name_that_the_triggers_would_cut_short_is_refused():
+    with pytest.raises(ValueError, match="'straightsweeps' has more than 10 letters"):
+        replace(FINDERS[0], name="straightsweeps")

@@ -17,16 +17,16 @@ from stampas_core.finders.table import FINDERS
 @dataclass(frozen=True)
 class Features:
     # [trigger], in the detector that found the candidate
-    quiet_rarity: np.ndarray  # −ln of how many candidates of its kind, but for disturbances, are as strong
+    quiet_rarity: np.ndarray  # −ln of the number of its kind that are as strong, not counting disturbances
     repeats: np.ndarray  # the weighted number of disturbances that are like it and as strong
     excess: np.ndarray  # its power over what noise gives, summed over the pixels that were measured
     area: np.ndarray  # the number of those pixels
     variance: np.ndarray  # the mean of `power` in noise, as its finder states it
-    cost: np.ndarray  # ln of the number of parts of it that were tried; 0 for the whole
+    cost: np.ndarray  # 0 if all of it was measured; else ln of the number of runs of its eighths that were tried
     prior: np.ndarray  # ln of the odds that its finder's candidates are signals, as the finder states it
     # [trigger], of the part that the detectors share
-    steps: np.ndarray  # distinct times that it is spread over
-    pitches: np.ndarray  # distinct frequencies that it is spread over
+    n_times: np.ndarray  # distinct times that it is spread over
+    n_bins: np.ndarray  # distinct frequencies that it is spread over
     # [trigger, other detector]
     power: np.ndarray  # matched-filter power along the candidate, at the best delay
     energy: np.ndarray  # all the power in those pixels
@@ -64,7 +64,7 @@ class Judge:
             repeats=self.disturbances[own].repeats(shapes_of(candidates), is_line(candidates))[index],
             variance=table["variance"].astype(float),
             prior=np.array([finder.prior for finder in FINDERS])[table["finder"]],
-            **{name: events[name] for name in ("excess", "area", "cost", "steps", "pitches")},
+            **{name: events[name] for name in ("excess", "area", "cost", "n_times", "n_bins")},
             **{name: readings[name] for name in ("power", "energy", "delays")},
             sensitivity=sensitivity,
             chance=np.column_stack(chances),

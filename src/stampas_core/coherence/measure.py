@@ -27,11 +27,11 @@ OWN_CEILING, OTHER_CEILING = 16.0, 12.0  # on |a|² and |b|², so that a few lou
 NOISE_POWER = 2.2  # |a|² that a finder can collect along a path in noise alone
 PARTS, PART_EXCESS, PART_PIXELS = 8, 30.0, 8  # a run of parts must hold this much power over noise, and these pixels
 PART_COST = 3.0  # ln of the number of runs that can be tried
-STEP = 1.0  # s: pixels of up to this resolution share data with their neighbours, so two make one step of the event
+STEP = 1.0  # s: short pixels overlap, so times that are closer than their length, up to this, count as one
 
 EVENT = np.dtype(
     [(name, "f8") for name in ("time", "start", "end", "fmin", "fmax", "spread", "frequency", "bandwidth")]
-    + [(name, "f8") for name in ("area", "excess", "steps", "pitches", "cost")]
+    + [(name, "f8") for name in ("area", "excess", "n_times", "n_bins", "cost")]
 )
 READING = np.dtype([(name, "f8") for name in ("power", "energy", "delays")])
 PIXEL = np.dtype(
@@ -192,8 +192,8 @@ def _place_event(pixels: Array, event: Any) -> None:
         area, raw = area + pixel.weight, raw + pixel.raw
     event.time, event.spread = core_of(times, shares)
     event.frequency, event.bandwidth = core_of(frequencies, shares)
-    event.steps, event.pitches = _participation(pixels, by_time, True), _participation(pixels, by_time, False)
-    # The stretch is that with the greatest sum of what each pixel gives, less a part of what an average one does.
+    event.n_times, event.n_bins = _participation(pixels, by_time, True), _participation(pixels, by_time, False)
+    # Keep the stretch with the greatest Σ (contribution − needed × weight), which trims the noise at its ends.
     needed = min(0.3 * raw / area, 1.0) + 0.02 * raw / area
     best, running, begun, first, last = -np.inf, 0.0, 0, 0, 0
     for place, index in enumerate(by_time):

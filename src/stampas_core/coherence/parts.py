@@ -3,7 +3,7 @@
 import numpy as np
 
 LEAST_DURATION = 100.0  # s
-LEAST_STATISTIC = 6.0  # as much as a candidate's rarity alone can give
+LEAST_STATISTIC = 6.0  # as much as rarity alone can give, if the detectors are equally sensitive
 
 
 def is_part(statistic: np.ndarray, extents: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from stampas_core.coherence.kernel.layout import RVETO, TIME_VETO
 from stampas_core.coherence.statistic import p_lambda, statistic_of
 from stampas_core.data.intervals import as_array, overlaps
 from stampas_core.finders.candidates import BOX
+from stampas_core.finders.finder import LONGEST_NAME
 from stampas_core.finders.table import FINDERS
 from stampas_core.settings.model import Settings
 
@@ -17,7 +18,7 @@ def trigger_type(settings: Settings) -> np.dtype:
     return np.dtype(
         [(name, "f8") for name in ("time", *BOX, "statistic", "far", "p_lambda", "delay", "ra", "dec")]
         + [(name, "f4") for name in ("snr_gamma", "sigma_res", "energy_ratio", "energy", "strength", "rarity")]
-        + [("network", "S12"), ("detector", "S2"), ("finder", "S10"), ("n_pixels", "i4"), ("window", "i8")]
+        + [("network", "S12"), ("detector", "S2"), ("finder", f"S{LONGEST_NAME}"), ("n_pixels", "i4"), ("window", "i8")]
         + [("lag", "i4"), ("minilag", "i4"), ("rveto", "?"), ("time_veto", "?"), ("hardware_injection", "?")]
         + [(f"{name}_{detector}", "f8") for name in ("time", "delay") for detector in settings.detectors]
         + [("epoch", "i4"), ("combined", "?")]

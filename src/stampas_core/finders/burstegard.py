@@ -122,7 +122,7 @@ def findtrack(table: np.ndarray, seconds: float, hertz: float) -> np.ndarray:
 
 
 def _find(maps: WindowMaps, settings: Settings) -> Candidates:
-    """Alone, a cluster's strength is its energy. That owes much to the threshold, so beside tracks it is the excess."""
+    """A cluster's strength is its energy or, with `tracks` on, its excess over noise, scaled like a track's score."""
     clusters = find_clusters(maps, settings.maps.resolutions, settings.clusters)
     if settings.tracks.enabled and len(clusters.table):
         area = np.add.reduceat(clusters.pixels["weight"], clusters.table["first_pixel"])

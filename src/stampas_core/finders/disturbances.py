@@ -3,9 +3,9 @@
 Each is known by its time, and by the frequency and widths of its core. Two events *resemble* each other by a product of
 three factors, each 1 for equals: one for the distance between their frequencies, in units of their bandwidths, and
 one each for the ratios of their bandwidths and of their durations. Half the weight goes to the whole search, and half
-to the ten minutes around, since glitches come in storms. A disturbance that overlaps the event in time is never
-counted, for it may be the event itself. So zero lag, slides and injections all meet a count that has not seen their
-own data.
+to the ten minutes around, since glitches come in storms. A disturbance that overlaps the event in time has no
+likeness to it, for it may be the event itself. So zero lag, slides and injections all meet a count that has not seen
+their own data.
 """
 
 import math
@@ -28,7 +28,7 @@ LEAST_BANDWIDTH, LEAST_SPREAD = 0.15, 0.2  # Hz and s: what pixels cannot resolv
 AS_STRONG = 1.5  # a disturbance stands for candidates up to this many times stronger
 KIND_WIDTH, MOST_CROWDING = 0.04, 30.0  # see `_repeats`
 FORGIVEN = 3
-UNFORESEEN = 6e-4  # what each counts even against its finder's unlike candidates, since some come only once
+UNFORESEEN = 6e-4  # counted for every disturbance of the same finder, however unlike: some shapes come only once
 DELAYS = 0.02  # s: the range of delays that a match may use
 
 
@@ -79,8 +79,9 @@ def _like_duration(spread: float, other: float) -> float:
 
 @kernel
 def _repeats(events: np.ndarray, is_line: np.ndarray, others: np.ndarray, duration: float) -> np.ndarray:
-    """Narrow events crowd into less of the band than their kind has, so each counts for more, to be comparable.
+    """The weighted count of the disturbances that are like each event.
 
+    A narrow event is compared over less of the band than its kind covers, so its count is scaled up to match.
     The `FORGIVEN` closest likenesses of an event that is no line are left out: they may be signals too.
     """
     counts = np.zeros(len(events))

@@ -73,7 +73,10 @@ class Population:
 
     @cached_property
     def _by_finder(self) -> tuple[np.ndarray, np.ndarray]:
-        """The weakest strength, and that which Gaussian noise reaches in one search of three."""
+        """For each finder: its weakest strength, and the strength above which a candidate is a disturbance.
+
+        Gaussian noise reaches the second in one search of three.
+        """
         finders = self.members["kind"] // KINDS_PER_FINDER
         own = [self.members["strength"][finders == index] for index in range(len(FINDERS))]
         weakest = np.array([strengths.min(initial=np.inf) for strengths in own], float)
@@ -84,7 +87,7 @@ class Population:
         return table["strength"] > self._by_finder[1][table["finder"]]
 
     def fill_rarities(self, table: np.ndarray, among_members: bool) -> None:
-        """A member is counted against the others, just as an injection is against them all."""
+        """A member is left out of its own count, so that it is ranked as an injection is."""
         kinds, (weakest, loudest) = kinds_of(table), self._by_finder
         for kind in np.unique(kinds):
             peers, rows = self.members["strength"][self.members["kind"] == kind].astype(float), kinds == kind
@@ -123,7 +126,7 @@ class _Counter:
             others, strength = self.peers[-TAIL - 2 :], strengths[index]
             if is_peer[index]:
                 others = np.delete(others, np.searchsorted(others, strength, "right") - 1)
-            if len(others) <= TAIL:  # the whole kind is in view
+            if len(others) <= TAIL:  # too few peers: the tail starts at the finder's weakest strength
                 others = np.r_[min(self.weakest, strength), others]
             counts[index] = self._in_tail(strength, others[-TAIL - 1 :])
         return counts

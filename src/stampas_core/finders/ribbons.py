@@ -29,7 +29,7 @@ CEILING, HIGHEST_Z = 5.0, 3.5  # on a pixel's power, and on a step's
 LINE = 0.45  # a bin whose mean power is this far from 1 holds a line, or a notch
 REDUNDANCY = 1.66  # the variance of a sum of clipped powers, per pixel
 GAIN, OFFSET, OFF_COURSE, TURN = 1.1, 0.75, 1.5, 2.0  # the offset is GAIN² / 2 and an allowance for the choice of paths
-KNEE, DROP = 24.0, 12.0  # as in tracks.py
+KNEE, DROP = 24.0, 12.0  # the same roles as `knee` and `drop` in tracks.py
 SHORTEST = 4  # steps
 PAD = 2 * LANES  # zeros beside each row
 

@@ -5,13 +5,14 @@ The odds are a product over the detectors. Detector I found the candidate, and e
 **In I**, every kind of candidate is taken to be as likely to hold a signal, so the odds are one over the number of
 noise candidates that are like this one and as strong:
 
-    rarity = −ln(exp(−quiet_rarity) + repeats) + prior.
+    rarity = −ln(exp(−quiet_rarity) + repeats).
 
-The prior is small: it moves odds from the tracks to the curves, which find the same smooth signals better.
+A small `prior` is added: it moves odds from the tracks to the curves, which find the same smooth signals better.
 
-**In J**, the matched-filter power x is exponential, with mean 1 in Gaussian noise and 1 + λ with a signal, if the
-signal's complex amplitude in J is a Gaussian variate. λ is the power that I saw, times J's sensitivity. The ratio of
-the two densities gives
+**In J**, x is the matched-filter power over the finder's `variance`, which allows for pixels that overlap. It is
+exponential, with mean 1 in Gaussian noise and 1 + λ with a signal, if the signal's complex amplitude in J is a Gaussian
+variate. λ is `ECHO` times the excess power in detector I, and at least `EXPECTED_POWER`, times J's sensitivity over
+I's. The ratio of the two densities gives
 
     evidence = x λ / (1 + λ) − ln(1 + λ).
 
@@ -31,6 +32,9 @@ one time and two lines one frequency, so D = 0 and they earn no more than −ln(
 
 Last come the trials, over delays and parts of the candidate, and the volume that I can see: a candidate from a
 detector that is k times deafer than the best is k³ times less likely to be a signal.
+
+The constant ln(1 + EXPECTED_POWER) sets the zero: it cancels ln(1 + λ) for a faint candidate and one other detector
+that is as sensitive.
 """
 
 import numpy as np
@@ -39,16 +43,16 @@ from stampas_core.coherence.features import Features
 from stampas_core.coherence.kernel.layout import EXPECTED_POWER, USUAL_RESIDUAL
 
 ECHO = 0.5  # the share of a loud candidate's excess power that an equal detector matches, in the mean
-MOST_COHERENCE = 0.9
-EXPLAINED = 2.5
+MOST_COHERENCE = 0.9  # the cap on c, so that one free phase earns at most ln 10
+EXPLAINED = 2.5  # phases of a match that one disturbance can account for
 
 
 def statistic(features: Features) -> np.ndarray:
-    rarity = -np.log(np.exp(-features.quiet_rarity) + features.repeats) + features.prior
+    rarity = -np.log(np.exp(-features.quiet_rarity) + features.repeats)
     expected = np.maximum(ECHO * features.excess, EXPECTED_POWER)[:, None] * features.sensitivity
     evidence = surprise(features) * expected / (1 + expected) - np.log1p(expected) - features.delays
     volume = -1.5 * np.log(features.sensitivity.max(axis=1).clip(1))
-    return rarity + evidence.sum(axis=1) - features.cost + volume + np.log1p(EXPECTED_POWER)
+    return rarity + features.prior + evidence.sum(axis=1) - features.cost + volume + np.log1p(EXPECTED_POWER)
 
 
 def surprise(features: Features) -> np.ndarray:
@@ -56,7 +60,7 @@ def surprise(features: Features) -> np.ndarray:
     residual = (features.energy - features.power) / (features.area[:, None] - 1).clip(1)
     gaussian = features.power / features.variance[:, None] / (residual / USUAL_RESIDUAL).clip(1)
     coherence = (features.power / features.energy.clip(1e-9)).clip(max=MOST_COHERENCE)
-    freedom = (np.minimum(features.steps, features.pitches) - 1).clip(0)[:, None]
+    freedom = (np.minimum(features.n_times, features.n_bins) - 1).clip(0)[:, None]
     disturbed = -np.log(features.chance.clip(1e-300, 1)) * (1 + freedom / EXPLAINED)
     disturbed -= freedom * np.log1p(-coherence)
     return -np.logaddexp(-gaussian, -np.where(features.chance > 0, disturbed, np.inf))

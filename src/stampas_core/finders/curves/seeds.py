@@ -1,7 +1,7 @@
 """Where to start following a path: short runs of its pixels, and the frequency, slope and bend that each allows.
 
-The prior of a course is flat, and its unit is a cycle per power of the first step. A seed searches only a Gaussian part
-of that, so it starts with a merit of the logarithm of that part's volume.
+The prior on a course's phase, frequency, slope and bend is flat, in cycles per stepⁿ for the nth derivative. A seed
+covers only a Gaussian patch of it, so its merit starts at the logarithm of that patch's volume.
 """
 
 from collections.abc import Sequence
