@@ -24,14 +24,15 @@ test: install
 	$(BIN)/python -m pip install --quiet --no-deps --target $@ 'snakemake-executor-plugin-htcondor==0.3.*' 'htcondor==24.*'
 
 # So is ligo.skymap, with its many dependencies: one test has it plot a sky map.
-.venv/skymap/bin/ligo-skymap-plot: | install
+.venv/skymap/bin/ligo-skymap-plot:
 	$(PYTHON) -m venv .venv/skymap
 	.venv/skymap/bin/python -m pip install --quiet ligo.skymap
 
 install-slow: install .venv/skymap/bin/ligo-skymap-plot $(if $(filter Linux,$(shell uname)),.venv/htcondor)
 
+# Three workers for two cores, since the tests on Slurm mostly wait.
 test-slow: install-slow
-	$(BIN)/pytest -q -n 2 -m slow
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder -m slow --durations 20
 
 test-studies: install
 	$(BIN)/pytest -q -n 2 -m study
