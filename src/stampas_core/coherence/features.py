@@ -11,7 +11,7 @@ from stampas_core.coherence.sky import Grids
 from stampas_core.finders.candidates import ranges
 from stampas_core.finders.disturbances import CORE, SHAPE, Disturbances, shapes_of
 from stampas_core.finders.rarity import is_line
-from stampas_core.finders.table import FINDERS
+from stampas_core.finders.table import priors_of
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Judge:
             quiet_rarity=table["quiet_rarity"].astype(float),
             repeats=self.disturbances[own].repeats(shapes_of(candidates), is_line(candidates))[index],
             variance=table["variance"].astype(float),
-            prior=np.array([finder.prior for finder in FINDERS])[table["finder"]],
+            prior=priors_of(table),
             **{name: events[name] for name in ("excess", "area", "cost", "n_times", "n_bins")},
             **{name: readings[name] for name in ("power", "energy", "delays")},
             sensitivity=sensitivity,

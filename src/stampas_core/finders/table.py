@@ -1,6 +1,13 @@
 """Every finder. A stored candidate names its finder by its place in this list, so add new ones at the end."""
 
+import numpy as np
+
 from stampas_core.finders import boxes, burstegard, ribbons, tracks
 from stampas_core.finders.curves import finder as curves
 
 FINDERS = [burstegard.FINDER, tracks.FINDER, boxes.FINDER, curves.FINDER, ribbons.FINDER]
+
+
+def priors_of(table: np.ndarray) -> np.ndarray:
+    """The `prior` of each candidate's finder."""
+    return np.array([finder.prior for finder in FINDERS])[table["finder"]]

@@ -38,7 +38,7 @@ from stampas_core.coherence.profile import read_pixels
 from stampas_core.finders.candidates import Candidates
 from stampas_core.finders.disturbances import Disturbances, shapes_of
 from stampas_core.finders.rarity import is_line
-from stampas_core.finders.table import FINDERS
+from stampas_core.finders.table import priors_of
 from stampas_core.maps.layers import WindowMaps
 
 AMPLITUDE = 7.0  # A: the SNR of the signals that the combined map finds and single detectors do not
@@ -58,7 +58,7 @@ class Consistency:
 
 def highest_statistic(table: np.ndarray) -> np.ndarray:
     """That of a candidate which no disturbance explains."""
-    return table["rarity"] + np.array([finder.prior for finder in FINDERS])[table["finder"]] + OFFSET
+    return table["rarity"] + priors_of(table) + OFFSET
 
 
 def statistic(table: np.ndarray, consistency: Consistency) -> np.ndarray:
@@ -92,13 +92,14 @@ def measure_consistency(
     values = np.array([read_pixels(each, pixels, shift) for each, shift in zip(maps, shifts, strict=True)])
     shares = np.abs(weights).clip(LEAST_WEIGHT) ** 2
     parts, lost = values * weights.conj(), (1 / shares - 1).clip(0)
+    summed = parts.sum(axis=0)
 
     def along(terms: np.ndarray) -> np.ndarray:
         return np.add.reduceat(pixels["weight"] * terms, table["first_pixel"], axis=-1) / table["variance"]
 
-    lean = along((pixels["value"].conj() * (parts / shares - parts.sum(axis=0))).real) / np.sqrt(table["energy"])
+    lean = along((pixels["value"].conj() * (parts / shares - summed)).real) / np.sqrt(table["energy"])
     q = along(np.abs(pixels["value"]) ** 2 * lost) / table["energy"]
-    power = np.abs(parts.sum(axis=0)) ** 2
+    power = np.abs(summed) ** 2
     null = np.sum(np.abs(values) ** 2, axis=0) - power - (len(maps) - 2)
     rise = (power - LOUD).clip(0) * lost.min(axis=0).clip(max=1)
     return Consistency(lean, q, along(null * rise / (1 + rise) - np.log1p(rise)))
